@@ -1,0 +1,1 @@
+"""Publish to livetaper and subscribe to it."""

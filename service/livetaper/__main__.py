@@ -1,0 +1,3 @@
+from livetaper.cli.main import main
+
+main()

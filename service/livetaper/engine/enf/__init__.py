@@ -1,0 +1,1 @@
+"""Mains frequency (ENF) from audio."""

@@ -1,0 +1,1 @@
+"""From each window's eigen-coefficients to filtered and smoothed spectra."""

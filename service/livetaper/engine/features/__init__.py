@@ -1,0 +1,1 @@
+"""The numbers that people watch, from each window and its spectrum."""

@@ -1,0 +1,1 @@
+"""What streams have produced, kept in SQLite."""

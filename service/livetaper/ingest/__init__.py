@@ -1,0 +1,1 @@
+"""ZeroMQ messages in, checked blocks out."""

@@ -1,0 +1,1 @@
+"""An analysis written out as a file."""

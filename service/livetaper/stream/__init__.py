@@ -1,0 +1,1 @@
+"""Named streams: their runs, counters and the engine that each one drives."""
