@@ -1,6 +1,8 @@
 """A stream's settings: one model for the library, the flags, the config file and the REST body."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
@@ -8,8 +10,16 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from pydantic import ValidationInfo as Info
 
 from livetaper.errors import SettingsError
+from livetaper.feature_names import feature_names, is_fraction
 
 Hertz = Annotated[float, Field(ge=0)]
+Name = Annotated[str, Field(min_length=1, max_length=256)]
+# A band's name starts its features' names, which become JSON keys, CSV columns and array names.
+BandName = Annotated[str, Field(pattern=r"^[^\W_][\w.-]*$", max_length=32)]
+Bands = dict[BandName, tuple[Hertz, Hertz]]
+Pairs = tuple[tuple[Name, Name], ...]
+
+_MOST_NAMED_CHANNELS = 4096
 
 EEG_BANDS = {
     "delta": (0.5, 4.0),
@@ -26,17 +36,25 @@ _GENERAL: dict[str, Any] = {
     "tapers": 4,
     "band": None,
     "bands": {},
+    "reject_artefacts": False,
+}
+_EEG: dict[str, Any] = {
+    "window": 2.0,
+    "time_bandwidth": 2.0,
+    "tapers": 3,
+    "band": (0.5, 45.0),
+    "bands": EEG_BANDS,
+    "reject_artefacts": True,
 }
 _PRESETS = {
     "general": _GENERAL,
-    "eeg": _GENERAL
-    | {"window": 2.0, "time_bandwidth": 2.0, "tapers": 3, "band": (0.5, 45.0), "bands": EEG_BANDS},
+    "eeg": _GENERAL | _EEG,
     "enf": _GENERAL | {"estimator": "dbmt", "window": 5.0, "tapers": 3, "band": (0.0, 500.0)},
 }
 
 
 def _by_preset(name: str) -> Callable[[dict[str, Any]], Any]:
-    return lambda given: _PRESETS[given.get("preset", "general")][name]
+    return lambda given: copy(_PRESETS[given.get("preset", "general")][name])
 
 
 def _most_tapers(time_bandwidth: float) -> int:
@@ -59,19 +77,49 @@ class StrictModel(BaseModel):
     def _refuse_unknown_names(cls, given: Any) -> Any:
         for name in given if isinstance(given, Mapping) else ():
             if name not in cls.model_fields:
-                nearest = get_close_matches(str(name), cls.model_fields, n=1, cutoff=0)
-                raise ValueError(f"unknown setting {name!r}; did you mean {nearest[0]!r}?")
+                known = nearest(str(name), cls.model_fields)
+                raise ValueError(f"unknown setting {name!r}; did you mean {known!r}?")
         return given
 
 
 class AlertRule(StrictModel):
-    """When to raise an alert."""
+    """When to raise an alert, and when to clear it."""
 
-    name: str
-    feature: str = Field(description="A feature's name, `enf`, `quality` or `stalled`.")
-    above: float | None = None
-    below: float | None = None
-    seconds: float = Field(0.0, ge=0)
+    feature: Name = Field(description="A feature's name, `enf` or `stalled`.")
+    name: Name = Field(
+        default_factory=lambda given: given.get("feature", ""),
+        description="What the alert is called; by default, its feature.",
+    )
+    above: float | None = Field(None, description="Raise when the value is above this level.")
+    below: float | None = Field(None, description="Raise when the value is below this level.")
+    seconds: float = Field(
+        0.0, ge=0, le=86_400, description="How long it must stay so before the alert is raised."
+    )
+    hysteresis: float = Field(
+        0.0, ge=0, description="How far back from the level it must come to clear the alert."
+    )
+    whole_interval: bool = Field(
+        False, description="Raise only when the value's whole interval is past the level."
+    )
+    channels: tuple[Name, ...] = Field(
+        (), max_length=_MOST_NAMED_CHANNELS, description="The channels watched; by default, all."
+    )
+
+    @model_validator(mode="after")
+    def _check_levels(self) -> Self:
+        levels = [level for level in (self.above, self.below) if level is not None]
+        if self.feature == "stalled":
+            if levels or self.hysteresis or self.whole_interval or self.channels:
+                raise ValueError("a `stalled` rule takes only `name` and `seconds`")
+            if not self.seconds:
+                raise ValueError("give `seconds`: how long the stream may go without samples")
+        elif not levels:
+            raise ValueError("give a level: `above`, `below` or both")
+        elif len(levels) == 2 and levels[0] - levels[1] <= 2 * self.hysteresis:
+            raise ValueError(
+                "`above` must exceed `below` by over twice `hysteresis`, or it could never clear"
+            )
+        return self
 
 
 class Settings(StrictModel):
@@ -119,10 +167,33 @@ class Settings(StrictModel):
         None, description="Fix dbmt's transition coefficient."
     )
     mains: Literal[50, 60, "auto"] = Field("auto", description="Nominal mains frequency, Hz.")
-    bands: dict[str, tuple[Hertz, Hertz]] = Field(
-        default_factory=_by_preset("bands"), description="Named bands whose power is reported, Hz."
+    pick: tuple[Name, ...] = Field(
+        (), max_length=_MOST_NAMED_CHANNELS, description="The channels to use; by default, all."
     )
-    alerts: tuple[AlertRule, ...] = Field((), description="Rules that raise alerts.")
+    montage: Literal["recorded", "average", "bipolar"] = Field(
+        "recorded", description="Analyse channels as recorded, less their average, or in pairs."
+    )
+    pairs: Pairs = Field(
+        (),
+        max_length=_MOST_NAMED_CHANNELS,
+        description="The bipolar montage's pairs; by default, each channel and the next.",
+    )
+    reject_artefacts: bool = Field(
+        default_factory=_by_preset("reject_artefacts"),
+        description="Predict through clipped windows and EEG artefacts, as well as flagging them.",
+    )
+    bands: Bands = Field(
+        default_factory=_by_preset("bands"),
+        max_length=64,
+        description="Named bands whose power is reported, Hz.",
+    )
+    suppression_threshold: float = Field(
+        5.0, gt=0, le=1000, description="EEG within this many µV of its baseline is suppressed."
+    )
+    suppression_duration: float = Field(
+        0.5, ge=0.1, le=10, description="Seconds that EEG must stay suppressed to count."
+    )
+    alerts: tuple[AlertRule, ...] = Field((), max_length=64, description="Rules that raise alerts.")
 
     @field_validator("mains", mode="before")
     @classmethod
@@ -135,6 +206,48 @@ class Settings(StrictModel):
         if band and band[0] >= band[1]:
             raise ValueError("give the lowest frequency first, then a higher one")
         return band
+
+    @field_validator("bands")
+    @classmethod
+    def _check_bands(cls, bands: Bands, info: Info) -> Bands:
+        kept = info.data.get("band") or (0, math.inf)
+        for name, (low, high) in bands.items():
+            if name == "total":
+                raise ValueError("`total_power` is already a feature; rename the band 'total'")
+            if low >= high:
+                raise ValueError(f"give {name}'s lowest frequency first, then a higher one")
+            # The preset's own bands pass, so that narrowing `band` needs no other change.
+            if (high <= kept[0] or low >= kept[1]) and EEG_BANDS.get(name) != (low, high):
+                raise ValueError(
+                    f"{name} lies outside `band`, {kept[0]:g} to {kept[1]:g} Hz; widen `band`"
+                )
+        return bands
+
+    @field_validator("pick", "pairs")
+    @classmethod
+    def _refuse_repeats(cls, chosen: tuple[Any, ...]) -> tuple[Any, ...]:
+        if len(set(chosen)) < len(chosen):
+            raise ValueError("name each only once")
+        return chosen
+
+    @field_validator("pairs")
+    @classmethod
+    def _check_pairs(cls, pairs: Pairs, info: Info) -> Pairs:
+        if pairs and info.data.get("montage", "bipolar") != "bipolar":
+            raise ValueError("applies only to montage 'bipolar'; choose it, or leave this out")
+        if any(first == second for first, second in pairs):
+            raise ValueError("a pair needs two different channels")
+        return pairs
+
+    @field_validator("alerts")
+    @classmethod
+    def _check_alerts(cls, rules: tuple[AlertRule, ...], info: Info) -> tuple[AlertRule, ...]:
+        if len({rule.name for rule in rules}) < len(rules):
+            raise ValueError("give each rule a `name` of its own")
+        if {"preset", "bands"} <= info.data.keys():
+            for rule in rules:
+                _check_rule_suits(rule, info.data["preset"], info.data["bands"])
+        return rules
 
     @field_validator("tapers")
     @classmethod
@@ -163,6 +276,31 @@ class Settings(StrictModel):
             return cls.model_validate(dict(given))
         except ValidationError as error:
             raise SettingsError(describe_faults(error)) from None
+
+
+def _check_rule_suits(rule: AlertRule, preset: str, bands: Bands) -> None:
+    known = [*feature_names(preset, bands), "stalled"]
+    if preset == "enf":
+        known += ["enf"]
+    if rule.feature not in known:
+        raise ValueError(
+            f"these settings give no feature {rule.feature!r}; did you mean "
+            f"{nearest(rule.feature, known)!r}, or to set `preset` or `bands`?"
+        )
+    if rule.whole_interval and rule.feature != "enf" and f"{rule.feature}_lower" not in known:
+        raise ValueError(f"{rule.feature} has no interval; leave out `whole_interval`")
+    if is_fraction(rule.feature):
+        # A level in per cent is the likely slip, and would never raise or never clear.
+        too_high = rule.above is not None and not rule.hysteresis <= rule.above < 1
+        too_low = rule.below is not None and not 0 < rule.below <= 1 - rule.hysteresis
+        if too_high or too_low:
+            raise ValueError(
+                f"{rule.feature} runs from 0 to 1; keep its level and hysteresis inside that"
+            )
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    return get_close_matches(name, list(known), n=1, cutoff=0)[0]
 
 
 def describe_faults(error: ValidationError) -> str:
