@@ -1,0 +1,138 @@
+"""The three-part ZeroMQ message: stream name, JSON header, samples."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from livetaper import limits
+from livetaper.errors import InputError
+from livetaper.settings import describe_faults
+
+Samples = NDArray[np.floating[Any]]
+
+_DTYPES = {"float32": "<f4", "float64": "<f8", "int16": "<i2", "int32": "<i4"}
+_YEAR_10000 = 253_402_300_800
+
+
+class Header(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    v: Literal[1] = 1
+    sample_rate: float = Field(gt=0)
+    channels: int | tuple[str, ...] = 1
+    dtype: Literal["float32", "float64", "int16", "int32"] = "float32"
+    scale: float = 1.0
+    first_sample: Annotated[int, Field(ge=0, le=2**53)] | None = None
+    start_time: Annotated[float, Field(gt=-_YEAR_10000, lt=_YEAR_10000)] | None = None
+    unit: Annotated[str, Field(max_length=limits.NAME_CHARACTERS)] | None = None
+    preset: Literal["general", "eeg", "enf"] | None = None
+    end: bool = False
+
+    @field_validator("sample_rate", "channels", "scale", "first_sample", mode="before")
+    @classmethod
+    def _refuse_truth_values(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            raise ValueError("must be a number")
+        return value
+
+    @field_validator("sample_rate")
+    @classmethod
+    def _check_rate(cls, rate: float) -> float:
+        if rate > limits.SAMPLE_RATE:
+            raise ValueError(f"over the limit of {limits.SAMPLE_RATE} Hz")
+        return rate
+
+    @field_validator("channels")
+    @classmethod
+    def _check_channels(cls, channels: int | tuple[str, ...]) -> int | tuple[str, ...]:
+        count = channels if isinstance(channels, int) else len(channels)
+        if count < 1:
+            raise ValueError("there must be at least one")
+        if count > limits.CHANNELS:
+            raise ValueError(f"over the limit of {limits.CHANNELS} channels")
+        if not isinstance(channels, int) and max(map(len, channels)) > limits.NAME_CHARACTERS:
+            raise ValueError(f"a name is over the limit of {limits.NAME_CHARACTERS} characters")
+        return channels
+
+    @property
+    def channel_count(self) -> int:
+        return self.channels if isinstance(self.channels, int) else len(self.channels)
+
+
+@dataclass(frozen=True)
+class Message:
+    stream: str
+    header: Header
+    samples: Samples
+    """(samples, channels), already scaled."""
+
+    def after(self, count: int) -> "Message":
+        """The same message without its first `count` samples."""
+        header = self.header
+        if header.first_sample is not None:
+            header = header.model_copy(update={"first_sample": header.first_sample + count})
+        return Message(self.stream, header, self.samples[count:])
+
+
+def check_name(name: str) -> str:
+    """Any text that a URL's path and a line of a log can carry."""
+    if not 0 < len(name) <= limits.NAME_CHARACTERS:
+        raise InputError(
+            f"a stream name needs 1 character at least; the limit is {limits.NAME_CHARACTERS}"
+        )
+    if name in (".", ".."):
+        raise InputError(f"{name!r} can't be a stream name, because a URL can't hold it")
+    if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
+        raise InputError(f"the stream name {name!r} holds a control character; leave it out")
+    return name
+
+
+def stream_name(topic: bytes) -> str:
+    return _checked_topic(topic[: 4 * limits.NAME_CHARACTERS + 4])
+
+
+@lru_cache(maxsize=4096)
+def _checked_topic(topic: bytes) -> str:
+    try:
+        return check_name(topic.decode())
+    except UnicodeDecodeError:
+        raise InputError(f"the stream name {topic!r:.60} is not UTF-8") from None
+
+
+def parse(parts: Sequence[bytes]) -> Message:
+    """Raises `InputError` with the reason where the message is malformed or past a limit."""
+    if len(parts) != 3:
+        raise InputError(f"a message has 3 parts (stream name, header, samples), not {len(parts)}")
+    topic, text, data = parts
+    name = stream_name(topic)
+    if len(text) > limits.HEADER_BYTES:
+        raise InputError(f"the header is over the limit of {limits.HEADER_BYTES} bytes")
+    if len(data) > limits.MESSAGE_BYTES:
+        raise InputError(
+            f"the message is over the limit of {limits.MESSAGE_BYTES} bytes; send shorter blocks"
+        )
+    try:
+        header = Header.model_validate_json(text)
+    except ValidationError as error:
+        raise InputError(f"header: {describe_faults(error):.300}") from None
+    return Message(name, header, _read_samples(header, data))
+
+
+def _read_samples(header: Header, data: bytes) -> Samples:
+    dtype, channels = np.dtype(_DTYPES[header.dtype]), header.channel_count
+    if len(data) % (dtype.itemsize * channels):
+        raise InputError(
+            f"{len(data)} bytes are not whole samples of {channels} channels of {header.dtype}"
+        )
+    raw = np.frombuffer(data, dtype).reshape(-1, channels)
+    if header.scale != 1:
+        with np.errstate(over="ignore", invalid="ignore"):  # the engine flags what isn't finite
+            return raw.astype(np.float64) * header.scale
+    exact: Samples = raw.astype(np.promote_types(dtype, np.float32), copy=False)
+    return exact
