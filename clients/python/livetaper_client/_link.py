@@ -1,0 +1,170 @@
+"""A publisher's ZeroMQ socket: who is listening, what they have taken, and why nobody is."""
+
+import contextlib
+import json
+import os
+import time
+
+import zmq
+import zmq.auth
+from zmq.utils.monitor import recv_monitor_message
+
+from livetaper_client._outbox import Message
+from livetaper_client.errors import ClientError
+
+KeyFile = str | os.PathLike[str]
+
+# A SUB socket can say only one thing, that it subscribes. The service answers through topics
+# that no stream can have, since they aren't UTF-8.
+_RECEIPT = b"\xffreceipt "
+_REFUSED = b"\xffrefused "
+
+_HANDSHAKE_FAILURES = (
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+)
+_REDIAL_SECONDS = 1.0
+
+
+class Link:
+    """Never blocks, except in `close`. For one thread at a time."""
+
+    def __init__(
+        self,
+        stream: str,
+        endpoint: str,
+        bind: bool,
+        server_key: KeyFile | None,
+        client_key: KeyFile | None,
+    ) -> None:
+        self.endpoint = endpoint
+        self.listeners = 0
+        self.receipt: str | None = None
+        """The newest of the receipts that begin with `token`."""
+        self.refusal: str | None = None
+        self.token = os.urandom(8).hex()
+        self._topic = stream.encode()
+        self._bind = bind
+        self._handshake_failure: int | None = None
+        self._redial_at: float | None = None
+
+        curve = _curve_options(server_key, client_key)
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.XPUB)
+        self._monitor = self._socket.get_monitor_socket(
+            _HANDSHAKE_FAILURES | zmq.EVENT_HANDSHAKE_SUCCEEDED
+        )
+        options: dict[int, int | bytes] = {
+            zmq.XPUB_NODROP: 1,
+            # With these two, nothing reaches a new connection before `receive` has reported it,
+            # so new samples never overtake the ones that are sent again.
+            zmq.XPUB_MANUAL: 1,
+            zmq.IMMEDIATE: 1,
+            # The backlog belongs in the outbox, where it survives a disconnection.
+            zmq.SNDHWM: 64,
+            # ZeroMQ's own heartbeats would time out while the service holds a fast sender back.
+            zmq.TCP_KEEPALIVE: 1,
+            zmq.TCP_KEEPALIVE_IDLE: 10,
+            zmq.TCP_KEEPALIVE_INTVL: 5,
+            zmq.IPV6: int("[" in endpoint),
+        }
+        try:
+            for option, value in (options | curve).items():
+                self._socket.setsockopt(option, value)
+            (self._socket.bind if bind else self._socket.connect)(endpoint)
+        except zmq.ZMQError as error:
+            self.close(linger=0)
+            raise ClientError(
+                f"can't {'bind' if bind else 'connect'} to {endpoint!r}: "
+                f"{zmq.strerror(error.errno or 0)}; an endpoint looks like tcp://127.0.0.1:5555"
+            ) from error
+
+    def send(self, message: Message) -> bool:
+        """False where the connection has no room for it yet."""
+        parts = [self._topic, json.dumps(message.header).encode(), message.payload]
+        try:
+            self._socket.send_multipart(parts, zmq.NOBLOCK)
+        except zmq.Again:
+            return False
+        return True
+
+    def receive(self) -> bool:
+        """Takes in what the other side has said. True where a listener has just joined."""
+        self._watch_handshakes()
+        joined = False
+        while self._socket.poll(0):
+            note = self._socket.recv()
+            subscribing, topic = note[:1] == b"\x01", note[1:]
+            if self._topic.startswith(topic):
+                self._socket.setsockopt(zmq.SUBSCRIBE if subscribing else zmq.UNSUBSCRIBE, topic)
+                self.listeners = max(0, self.listeners + (1 if subscribing else -1))
+                joined |= subscribing
+            elif subscribing and topic.startswith(_RECEIPT + self.token.encode()):
+                self.receipt = topic.removeprefix(_RECEIPT).decode(errors="replace")
+            elif subscribing and topic.startswith(_REFUSED + self.token.encode()):
+                self.refusal = topic.split(b" ", 2)[-1].decode(errors="replace")
+        return joined
+
+    def trouble(self) -> str:
+        """The likeliest reason why nothing is getting through."""
+        if self.listeners:
+            return f"the service at {self.endpoint} has stopped taking samples"
+        if self._handshake_failure == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            return f"the service at {self.endpoint} doesn't accept this client key"
+        if self._handshake_failure is not None:
+            return (
+                f"the handshake with {self.endpoint} failed; check that it is the service's "
+                "ZeroMQ port, and that both sides have the same CURVE keys or none"
+            )
+        if self._bind:
+            return f"no service has connected to {self.endpoint}; give it to `serve --connect`"
+        return f"no service is listening at {self.endpoint}; start one with `livetaper serve`"
+
+    def close(self, linger: float) -> bool:
+        """False where messages were still unsent after `linger` seconds."""
+        if self._context.closed:
+            return True
+        started = time.monotonic()
+        self._socket.disable_monitor()
+        self._monitor.close(0)
+        self._socket.close(round(linger * 1000))
+        self._context.term()
+        return time.monotonic() - started < 0.99 * linger
+
+    def _watch_handshakes(self) -> None:
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            failed = event != zmq.EVENT_HANDSHAKE_SUCCEEDED
+            self._handshake_failure = event if failed else None
+            if not failed or self._bind:
+                self._redial_at = None
+            elif self._redial_at is None:
+                self._redial_at = time.monotonic() + _REDIAL_SECONDS
+        # ZeroMQ gives up for good on a peer that turned it away, but a restart may change its mind.
+        if self._redial_at is not None and time.monotonic() >= self._redial_at:
+            self._redial_at = None
+            with contextlib.suppress(zmq.ZMQError):
+                self._socket.disconnect(self.endpoint)
+            self._socket.connect(self.endpoint)
+
+
+def _curve_options(server_key: KeyFile | None, client_key: KeyFile | None) -> dict[int, bytes]:
+    if server_key is None and client_key is None:
+        return {}
+    if server_key is None or client_key is None:
+        raise ClientError("CURVE needs both the server's public key and the client's secret key")
+    try:
+        server_public, _ = zmq.auth.load_certificate(server_key)
+        public, secret = zmq.auth.load_certificate(client_key)
+    except (OSError, ValueError) as error:
+        raise ClientError(f"can't read a CURVE key: {error}") from error
+    if secret is None:
+        raise ClientError(f"{client_key} holds no secret key; give the .key_secret file")
+    if any(len(key) != 40 for key in (server_public, public, secret)):
+        raise ClientError(f"a key in {server_key} or {client_key} is damaged")
+    return {
+        zmq.CURVE_SERVERKEY: server_public,
+        zmq.CURVE_PUBLICKEY: public,
+        zmq.CURVE_SECRETKEY: secret,
+    }
