@@ -1,0 +1,242 @@
+"""EDF, EDF+, BDF and BDF+.
+
+edfio decodes them. It would load a BDF file whole, so it is handed the header and a few data
+records at a time.
+"""
+
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+from livetaper.errors import InputError
+from livetaper.sources.files.channels import choose, distinct, is_housekeeping, listed
+from livetaper.sources.files.request import Request
+from livetaper.sources.files.text_encoding import decode_text
+from livetaper.sources.files.units import convertible, main_unit, standard_unit, unify
+from livetaper.sources.signal import Block, Signal
+
+_BLOCK_BYTES = 1 << 20
+_RECORD_COUNT, _RECORD_SECONDS, _SIGNAL_COUNT = slice(236, 244), slice(244, 252), slice(252, 256)
+_ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
+# edfio hides annotation signals, and with them each record's time. Renamed, they show.
+_ANNOTATIONS = "(annotations)"
+_EEG_LABEL = re.compile(r"eeg|^(fp|af|fc|cp|po|[fctpo])(\d\d?|z)\b", re.IGNORECASE)
+
+EdfSignal = edfio.EdfSignal | edfio.BdfSignal
+
+
+@dataclass(frozen=True)
+class _Records:
+    path: Path
+    header: bytes
+
+    def decode(self, data: bytes = b"", count: int = 0) -> edfio.Edf | edfio.Bdf:
+        header = bytearray(self.header)
+        header[_RECORD_COUNT] = b"%-8d" % count
+        if self.header[0] == 0xFF:
+            return edfio.read_bdf(bytes(header) + data, header_encoding="latin-1")
+        return edfio.read_edf(bytes(header) + data, header_encoding="latin-1")
+
+    def bytes_of(self, signals: Sequence[EdfSignal]) -> int:
+        width = 3 if self.header[0] == 0xFF else 2
+        return width * sum(signal.samples_per_data_record for signal in signals)
+
+
+def open_edf(request: Request) -> Signal:
+    try:
+        records = _Records(request.path, _read_header(request.path))
+        edf = records.decode()
+        rates = [signal.sampling_frequency for signal in edf.signals]
+        if not all(0 <= rate < math.inf for rate in rates):
+            raise ValueError("a sample rate is out of range")
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"its EDF header is damaged ({error}); export it again") from None
+
+    notes: list[str] = []
+    chosen = _choose_signals(edf.signals, request.channels, notes)
+    signals = [edf.signals[index] for index in chosen]
+    unit, factors = unify([_unit(signal) for signal in signals], notes)
+    rate, per_record = signals[0].sampling_frequency, signals[0].samples_per_data_record
+    count = _count_records(records, edf, notes)
+    first_onset, stretches = _find_stretches(records, edf, count, rate, per_record)
+    length = stretches[-1][1] + len(stretches[-1][0]) * per_record
+    if len(stretches) > 1:
+        seconds = (length - count * per_record) / rate
+        notes.append(f"Interruptions, read as gaps: {len(stretches) - 1}, {seconds:g} s in all.")
+    return Signal(
+        sample_rate=float(f"{rate:.12g}"),  # 25 samples in 0.1 s are exactly 250 Hz
+        channels=tuple(chosen.values()),
+        blocks=_blocks(records, stretches, list(chosen), factors),
+        unit=unit,
+        start_time=_start_time(edf, first_onset),
+        length=length,
+        notes=tuple(notes),
+    )
+
+
+def _read_header(path: Path) -> bytes:
+    """The header, with the liberties that recorders take put right."""
+    with path.open("rb") as file:
+        header = bytearray(file.read(256).replace(b"\0", b" "))
+        count = int(header[_SIGNAL_COUNT])
+        header += file.read(256 * max(count, 0)).replace(b"\0", b" ")
+    if not len(header) == 256 * (count + 1) == int(header[184:192]):
+        raise ValueError("it is not as long as it says")
+    annotations = 0
+    for start in range(256, 256 + 16 * count, 16):
+        if header[start : start + 16].strip() in (b"EDF Annotations", b"BDF Annotations"):
+            header[start : start + 16] = _ANNOTATIONS.encode().ljust(16)
+            annotations += 1
+    ranges = slice(256 + 104 * count, 256 + 136 * count)
+    for field in (_RECORD_SECONDS, ranges):
+        header[field] = header[field].replace(b",", b".")
+    if annotations == count or float(header[_RECORD_SECONDS]) == 0:
+        raise InputError("it holds annotations but no signal; open the recording they belong to")
+    return bytes(header)
+
+
+def _text(field: str) -> str:
+    # The standard says ASCII, but µ and accents turn up in UTF-8 and in code pages.
+    return decode_text(field.encode("latin-1") + b" ").strip()
+
+
+def _unit(signal: EdfSignal) -> str | None:
+    return standard_unit(_text(signal.physical_dimension))
+
+
+def _is_calibrated(signal: EdfSignal) -> bool:
+    # Where it isn't, edfio gives the bare integers.
+    try:
+        return abs(signal.physical_max - signal.physical_min) * abs(
+            signal.digital_max - signal.digital_min
+        ) > 0
+    except ValueError:
+        return False
+
+
+def _choose_signals(
+    signals: Sequence[EdfSignal], wanted: Sequence[str] | None, notes: list[str]
+) -> dict[int, str]:
+    places = [
+        place
+        for place, signal in enumerate(signals)
+        if signal.label != _ANNOTATIONS and signal.sampling_frequency
+    ]
+    if not places:
+        raise InputError("it holds no samples")
+    signals = [signals[place] for place in places]
+    names = distinct(_text(signal.label) for signal in signals)
+    chosen = choose(wanted, names, _main_group(signals, names))
+
+    def described(index: int) -> str:
+        rate, unit = signals[index].sampling_frequency, _unit(signals[index])
+        return f"{names[index]} ({rate:g} Hz{', ' + unit if unit else ''})"
+
+    if len({signals[index].sampling_frequency for index in chosen}) > 1:
+        raise InputError(f"give --channels that share a rate, not {listed(map(described, chosen))}")
+    if broken := [name for index, name in chosen.items() if not _is_calibrated(signals[index])]:
+        raise InputError(
+            f"its header gives no usable range for {listed(broken)}; choose other --channels"
+        )
+    if not wanted and (others := [index for index in range(len(names)) if index not in chosen]):
+        notes.append(f"Left out: {listed(map(described, others))}. --channels chooses others.")
+    return {places[index]: name for index, name in chosen.items()}
+
+
+def _main_group(signals: Sequence[EdfSignal], names: Sequence[str]) -> list[int]:
+    """The signals at the rate that has the most EEG, or else the most samples, in one unit."""
+    everything = range(len(signals))
+    useful = [i for i in everything if _is_calibrated(signals[i]) and not is_housekeeping(names[i])]
+    by_rate: dict[float, list[int]] = {}
+    for index in useful or everything:
+        by_rate.setdefault(signals[index].sampling_frequency, []).append(index)
+
+    def weight(rate: float) -> tuple[int, float]:
+        eeg = sum(bool(_EEG_LABEL.search(names[index])) for index in by_rate[rate])
+        return eeg, rate * len(by_rate[rate])
+
+    group = by_rate[max(by_rate, key=weight)]
+    eeg = [index for index in group if _EEG_LABEL.search(names[index])]
+    unit = main_unit([_unit(signals[index]) for index in eeg or group])
+    return [index for index in group if convertible(_unit(signals[index]), unit)]
+
+
+def _count_records(records: _Records, edf: edfio.Edf | edfio.Bdf, notes: list[str]) -> int:
+    size = records.path.stat().st_size - len(records.header)
+    count = size // records.bytes_of(edf.signals)
+    if not count:
+        raise InputError("it ends before its first data record does; copy or export it again")
+    promised = records.header[_RECORD_COUNT].strip()
+    if promised.isdigit() and int(promised) != count:
+        fault = "is cut short" if int(promised) > count else "is longer than its header says"
+        notes.append(
+            f"Warning: the file {fault}: it holds {count * edf.data_record_duration:g} s, "
+            f"not {int(promised) * edf.data_record_duration:g} s."
+        )
+    return count
+
+
+def _find_stretches(
+    records: _Records, edf: edfio.Edf | edfio.Bdf, count: int, rate: float, per_record: int
+) -> tuple[float, list[tuple[range, int]]]:
+    """The first record's onset; and each unbroken run of records, with its first sample."""
+    labels = [signal.label for signal in edf.signals]
+    if _ANNOTATIONS not in labels:
+        return 0.0, [(range(count), 0)]
+    offset = len(records.header) + records.bytes_of(edf.signals[: labels.index(_ANNOTATIONS)])
+    size, interrupted = records.bytes_of(edf.signals), edf.reserved[3:5] == "+D"
+    starts, first_onset = [(0, 0)], 0.0
+    with records.path.open("rb") as file:
+        for record in range(count if interrupted else 1):
+            file.seek(offset + record * size)
+            onset = _ONSET.match(file.read(64))
+            if not onset:
+                continue
+            if record == 0:
+                first_onset = float(onset[0])
+            sample = round((float(onset[0]) - first_onset) * rate)
+            late = sample - starts[-1][1] - (record - starts[-1][0]) * per_record
+            if late <= -max(per_record, 2):
+                raise InputError(
+                    f"data record {record + 1} starts before the one ahead of it; export it again"
+                )
+            if late > 0:
+                starts.append((record, sample))
+    ends = [record for record, _ in starts[1:]] + [count]
+    return first_onset, [(range(a, b), at) for (a, at), b in zip(starts, ends, strict=True)]
+
+
+def _start_time(edf: edfio.Edf | edfio.Bdf, first_onset: float) -> float | None:
+    """EDF names no time zone, so this machine's is taken."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of two date fields that differ
+            start = datetime.combine(edf.startdate, edf.starttime)
+        anonymised = start.timetuple()[:3] == (1985, 1, 1)
+        return None if anonymised else start.timestamp() + first_onset
+    except (ValueError, OverflowError, OSError):
+        return None
+
+
+def _blocks(
+    records: _Records, stretches: list[tuple[range, int]], places: list[int], factors: list[float]
+) -> Iterator[Block]:
+    size = records.bytes_of(records.decode().signals)
+    step = max(1, _BLOCK_BYTES // size)
+    with records.path.open("rb") as file:
+        file.seek(len(records.header))
+        for stretch, position in stretches:
+            for start in stretch[::step]:
+                count = min(step, stretch.stop - start)
+                signals = records.decode(file.read(count * size), count).signals
+                samples = np.column_stack([signals[place].data for place in places]) * factors
+                yield Block(position, samples)
+                position += len(samples)

@@ -1,0 +1,47 @@
+"""Units as files spell them, and one unit for channels that differ."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+_PREFIXES = {
+    "": "",
+    "m": "m",
+    "milli": "m",
+    "u": "u",
+    "μ": "u",
+    "micro": "u",
+    "n": "n",
+    "nano": "n",
+}
+
+
+def standard_unit(text: str) -> str | None:
+    """`µV`, `UV` and `microvolts` are all `uV`. Other units stay as written."""
+    folded = unicodedata.normalize("NFKC", text).casefold().strip()
+    if volts := re.fullmatch(rf"({'|'.join(_PREFIXES)})[ -]?v(?:olts?)?", folded):
+        return _PREFIXES[volts[1]] + "V"
+    return text.strip() or None
+
+
+def main_unit(units: Sequence[str | None]) -> str | None:
+    """The commonest voltage, or failing that the commonest unit."""
+    return Counter([unit for unit in units if unit in VOLTS] or units).most_common(1)[0][0]
+
+
+def convertible(unit: str | None, to: str | None) -> bool:
+    return unit == to or (unit in VOLTS and to in VOLTS)
+
+
+def unify(units: Sequence[str | None], notes: list[str]) -> tuple[str | None, list[float]]:
+    """One unit for all the channels, and each channel's factor to it."""
+    unit = main_unit(units)
+    spelled = ", ".join(sorted({each or "none" for each in units}))
+    if not all(convertible(each, unit) for each in units):
+        notes.append(f"Warning: the channels' units differ ({spelled}), so none is given.")
+        return None, [1.0] * len(units)
+    if len(set(units)) > 1:
+        notes.append(f"The channels' units differ ({spelled}); all are converted to {unit}.")
+    return unit, [1.0 if each == unit else VOLTS[str(each)] / VOLTS[str(unit)] for each in units]
