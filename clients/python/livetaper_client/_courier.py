@@ -1,122 +1,144 @@
 """The thread that carries a publisher's messages from its outbox to its socket."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 from livetaper_client._link import Link
 from livetaper_client._outbox import Message, Outbox
 from livetaper_client.errors import RefusedError, UnreachableError
 
-log = logging.getLogger("livetaper_client")
+log = logging.getLogger(__package__)
 
 _IDLE_SECONDS = 0.1
 _BUSY_SECONDS = 0.002
 _COMPLAIN_AFTER_SECONDS = 2.0
+# Each receipt goes to all of the service's publishers, so they are asked for sparingly.
+_RECEIPT_EVERY_SECONDS = 10.0
+_RECEIPTS_PER_WINDOW = 8
+# A subscriber that gives no receipt for this long is not the service, and never will.
+_RECEIPT_PATIENCE_SECONDS = 3.0
 _HURRIED_SECONDS = 5.0
-# A subscriber that has given no receipt for this long is taken for one that never does.
-_RECEIPT_PATIENCE_SECONDS = 2.0
 
 
 class Courier:
     """Only its thread uses the socket, so Ctrl-C in the caller's can't tear a message in two."""
 
-    def __init__(self, link: Link, outbox: Outbox, timeout: float) -> None:
-        self._link = link
-        self._outbox = outbox
-        self._timeout = timeout
+    def __init__(self, link: Link, outbox: Outbox, lossless: bool, timeout: float) -> None:
+        self._link, self._outbox = link, outbox
+        self._lossless, self._timeout = lossless, timeout
         self._changed = threading.Condition()
         self._last_progress = time.monotonic()
-        self._gives_receipts = False
+        self._posted = 0
+        self._bytes_since_asking = 0
+        self._last_asked = -math.inf
+        self._unanswered_since = math.inf
+        self._answers = False
+        self._refusal: str | None = None
         self._complained = False
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="livetaper-publisher", daemon=True)
         self._thread.start()
 
-    def post(self, message: Message, *, wait: bool) -> list[Message]:
-        """Queues a message. Without `wait`, returns the old ones that made way for it."""
+    def post(self, header: dict[str, Any], payload: bytes, *, confirm: bool) -> list[Message]:
+        """Queues a message, and returns the old ones that made way for it."""
+        outbox, now = self._outbox, time.monotonic()
+        message = Message(self._posted, dict(header), payload)
         dropped = []
         with self._changed:
-            self._wait_until(lambda: not wait or self._outbox.has_room(message))
-            while not self._outbox.has_room(message):
-                dropped.append(self._outbox.take())
-            self._outbox.add(message)
+            if payload:
+                self._wait_until(lambda: not self._lossless or outbox.has_room(message))
+                while not outbox.has_room(message):
+                    dropped.append(outbox.drop_oldest())
+            self._bytes_since_asking += message.size
+            if (
+                confirm
+                or self._bytes_since_asking >= outbox.window / _RECEIPTS_PER_WINDOW
+                or now - self._last_asked >= _RECEIPT_EVERY_SECONDS
+            ):
+                message.header["receipt"] = self._link.receipt_for(message.number)
+                self._bytes_since_asking, self._last_asked = 0, now
+            self._posted += 1
+            outbox.add(message)
             self._changed.notify_all()
         return dropped
 
-    def flush(self) -> None:
+    def wait_until_delivered(self) -> None:
+        """The last message posted must have asked to be confirmed."""
+        outbox = self._outbox
         with self._changed:
-            self._wait_until(self._all_sent)
-
-    def finish(self, last: Message) -> None:
-        """Sends the last message, and waits until the service has it."""
-
-        def delivered() -> bool:
-            if self._gives_receipts:
-                return bool(self._link.receipt == last.header["receipt"])
-            quiet = time.monotonic() - self._last_progress
-            return self._all_sent() and quiet >= min(_RECEIPT_PATIENCE_SECONDS, self._timeout)
-
-        with self._changed:
-            self._outbox.add(last)
-            self._changed.notify_all()
-            self._wait_until(delivered)
-        self._stop_thread()
-        if not self._link.close(linger=self._timeout) and not self._gives_receipts:
-            raise UnreachableError(self._link.trouble())
+            self._wait_until(lambda: outbox.is_empty or (self._is_mute() and not outbox.next))
 
     def hurry(self) -> None:
         """Shortens the waits to come, for a program that is on its way out."""
         self._timeout = min(self._timeout, _HURRIED_SECONDS if self._link.listeners else 0.5)
 
-    def abandon(self) -> None:
-        self._stop_thread()
-        self._link.close(linger=0)
-
-    def _stop_thread(self) -> None:
+    def stop(self, *, linger: bool) -> None:
+        """With `linger`, lets ZeroMQ finish with a subscriber that confirms nothing."""
         with self._changed:
             self._stopping = True
             self._changed.notify_all()
         self._thread.join()
+        if not linger or self._outbox.is_empty:
+            self._link.close(linger=0)
+        elif not self._link.close(linger=self._timeout):
+            raise UnreachableError(self._link.trouble())
 
-    def _all_sent(self) -> bool:
-        return self._link.listeners > 0 and not self._outbox.waiting
+    def _is_mute(self) -> bool:
+        patience = min(_RECEIPT_PATIENCE_SECONDS, self._timeout / 2)
+        overdue = time.monotonic() - self._unanswered_since > patience
+        return overdue and not self._answers and self._link.listeners > 0
 
     def _wait_until(self, done: Callable[[], bool]) -> None:
         started = time.monotonic()
-        while self._link.refusal is None and not done():
+        while self._refusal is None and not done():
             if time.monotonic() - max(started, self._last_progress) > self._timeout:
                 raise UnreachableError(self._link.trouble())
             self._changed.wait(_IDLE_SECONDS)
-        if self._link.refusal is not None:
-            reason, self._link.refusal = self._link.refusal, None
+        if self._refusal is not None:
+            reason, self._refusal = self._refusal, None
             raise RefusedError(f"the service refused the samples: {reason}")
 
     def _run(self) -> None:
         with self._changed:
             while not self._stopping:
-                self._exchange()
+                self._listen()
+                self._send()
+                self._complain()
                 self._changed.notify_all()
-                busy = self._link.listeners and self._outbox.waiting
+                busy = self._link.listeners and self._outbox.next
                 self._changed.wait(_BUSY_SECONDS if busy else _IDLE_SECONDS)
 
-    def _exchange(self) -> None:
-        link, outbox, now = self._link, self._outbox, time.monotonic()
-        receipt = link.receipt
-        if link.receive():
-            outbox.rewind()
-        if link.receipt != receipt:
-            self._gives_receipts = True
-            self._last_progress = now
-        while link.listeners and outbox.waiting and link.send(outbox.waiting[0]):
-            outbox.mark_sent(now)
-            self._last_progress = now
+    def _listen(self) -> None:
+        news = self._link.receive()
+        if news.confirmed is not None:
+            self._outbox.confirm(news.confirmed)
+            self._answers, self._last_progress = True, time.monotonic()
+        self._refusal = news.refusal or self._refusal
+        if news.joined:
+            self._outbox.rewind()
+            self._unanswered_since = math.inf
 
-        if link.listeners and self._complained:
-            log.warning("connected to the service at %s", link.endpoint)
+    def _send(self) -> None:
+        link, outbox = self._link, self._outbox
+        held_back = self._lossless and not self._is_mute()
+        while link.listeners and (message := outbox.next):
+            if (held_back and outbox.window_is_full) or not link.send(message):
+                return
+            outbox.mark_sent()
+            self._last_progress = time.monotonic()
+            if "receipt" in message.header:
+                self._unanswered_since = min(self._unanswered_since, self._last_progress)
+
+    def _complain(self) -> None:
+        if self._link.listeners:
+            if self._complained:
+                log.warning("Connected to the service at %s.", self._link.endpoint)
             self._complained = False
-        absent = not link.listeners and now - self._last_progress > _COMPLAIN_AFTER_SECONDS
-        if absent and not self._complained:
-            log.warning("waiting: %s", link.trouble())
+        elif time.monotonic() - self._last_progress > _COMPLAIN_AFTER_SECONDS:
+            if not self._complained:
+                log.warning("Waiting: %s.", self._link.trouble())
             self._complained = True

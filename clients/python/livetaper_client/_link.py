@@ -3,7 +3,9 @@
 import contextlib
 import json
 import os
+import re
 import time
+from dataclasses import dataclass
 
 import zmq
 import zmq.auth
@@ -16,8 +18,7 @@ KeyFile = str | os.PathLike[str]
 
 # A SUB socket can say only one thing, that it subscribes. The service answers through topics
 # that no stream can have, since they aren't UTF-8.
-_RECEIPT = b"\xffreceipt "
-_REFUSED = b"\xffrefused "
+_ANSWER = rb"\xff(?P<verdict>receipt|refused) %s-(?P<number>\d{1,18}) ?(?P<reason>.*)"
 
 _HANDSHAKE_FAILURES = (
     zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
@@ -25,6 +26,16 @@ _HANDSHAKE_FAILURES = (
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 )
 _REDIAL_SECONDS = 1.0
+
+
+@dataclass
+class News:
+    """What the other side has said."""
+
+    joined: bool = False
+    confirmed: int | None = None
+    """The number of the newest message that it has dealt with."""
+    refusal: str | None = None
 
 
 class Link:
@@ -40,10 +51,8 @@ class Link:
     ) -> None:
         self.endpoint = endpoint
         self.listeners = 0
-        self.receipt: str | None = None
-        """The newest of the receipts that begin with `token`."""
-        self.refusal: str | None = None
-        self.token = os.urandom(8).hex()
+        self._token = os.urandom(8).hex()
+        self._answer = re.compile(_ANSWER % self._token.encode(), re.DOTALL)
         self._topic = stream.encode()
         self._bind = bind
         self._handshake_failure: int | None = None
@@ -89,22 +98,25 @@ class Link:
             return False
         return True
 
-    def receive(self) -> bool:
-        """Takes in what the other side has said. True where a listener has just joined."""
+    def receipt_for(self, number: int) -> str:
+        """Every publisher hears every receipt, so ours carry a token."""
+        return f"{self._token}-{number}"
+
+    def receive(self) -> News:
         self._watch_handshakes()
-        joined = False
+        news = News()
         while self._socket.poll(0):
             note = self._socket.recv()
             subscribing, topic = note[:1] == b"\x01", note[1:]
             if self._topic.startswith(topic):
                 self._socket.setsockopt(zmq.SUBSCRIBE if subscribing else zmq.UNSUBSCRIBE, topic)
                 self.listeners = max(0, self.listeners + (1 if subscribing else -1))
-                joined |= subscribing
-            elif subscribing and topic.startswith(_RECEIPT + self.token.encode()):
-                self.receipt = topic.removeprefix(_RECEIPT).decode(errors="replace")
-            elif subscribing and topic.startswith(_REFUSED + self.token.encode()):
-                self.refusal = topic.split(b" ", 2)[-1].decode(errors="replace")
-        return joined
+                news.joined |= subscribing
+            elif subscribing and (answer := self._answer.fullmatch(topic)):
+                news.confirmed = int(answer["number"])
+                if answer["verdict"] == b"refused":
+                    news.refusal = answer["reason"].decode(errors="replace")
+        return news
 
     def trouble(self) -> str:
         """The likeliest reason why nothing is getting through."""
@@ -123,8 +135,6 @@ class Link:
 
     def close(self, linger: float) -> bool:
         """False where messages were still unsent after `linger` seconds."""
-        if self._context.closed:
-            return True
         started = time.monotonic()
         self._socket.disable_monitor()
         self._monitor.close(0)

@@ -1,15 +1,18 @@
-"""The messages that wait to be sent, and the sent ones that are kept to be sent again."""
+"""The messages that wait to be sent, and the sent ones that the service has yet to confirm."""
 
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-# Roughly what Python spends on a queued message beside its samples.
+# Roughly what a queued message costs beside its samples.
 _OVERHEAD_BYTES = 512
+# Well under what the service queues for one stream, so a fast sender never holds up the others.
+_MOST_UNCONFIRMED_BYTES = 4 * 2**20
 
 
 @dataclass(frozen=True)
 class Message:
+    number: int
     header: dict[str, Any]
     payload: bytes
 
@@ -18,52 +21,64 @@ class Message:
         return len(self.payload) + _OVERHEAD_BYTES
 
 
-class Outbox:
-    """A service that stops takes with it whatever was on its way, so sent messages are kept.
+class _Queue:
+    def __init__(self) -> None:
+        self.messages: deque[Message] = deque()
+        self.size = 0
 
-    They share `capacity` bytes with the waiting ones, and are the first to give way.
-    """
+    def push(self, message: Message) -> None:
+        self.messages.append(message)
+        self.size += message.size
 
-    def __init__(self, capacity: int, keep_seconds: float) -> None:
-        self.waiting: deque[Message] = deque()
-        self._waiting_bytes = 0
-        self._sent: deque[tuple[float, Message]] = deque()
-        self._sent_bytes = 0
-        self._capacity = capacity
-        self._keep_seconds = keep_seconds
-
-    def has_room(self, message: Message) -> bool:
-        return not self.waiting or self._waiting_bytes + message.size <= self._capacity
-
-    def add(self, message: Message) -> None:
-        self.waiting.append(message)
-        self._waiting_bytes += message.size
-        while self._sent and self._sent_bytes + self._waiting_bytes > self._capacity:
-            self._forget_oldest()
-
-    def take(self) -> Message:
-        message = self.waiting.popleft()
-        self._waiting_bytes -= message.size
+    def pop(self) -> Message:
+        message = self.messages.popleft()
+        self.size -= message.size
         return message
 
-    def mark_sent(self, now: float) -> None:
-        message = self.take()
-        while self._sent:
-            sent_at, oldest = self._sent[0]
-            # The service would take an earlier run, sent again, for a new one.
-            same_run = oldest.header["start_time"] == message.header["start_time"]
-            if same_run and now - sent_at <= self._keep_seconds:
-                break
-            self._forget_oldest()
-        self._sent.append((now, message))
-        self._sent_bytes += message.size
+
+class Outbox:
+    """A service that stops takes with it whatever was on its way, so sent messages are kept."""
+
+    def __init__(self, capacity: int) -> None:
+        self.window = min(capacity, _MOST_UNCONFIRMED_BYTES)
+        """The bytes of sent messages that are kept."""
+        self._capacity = capacity
+        self._waiting, self._unconfirmed = _Queue(), _Queue()
+
+    @property
+    def next(self) -> Message | None:
+        return self._waiting.messages[0] if self._waiting.messages else None
+
+    @property
+    def window_is_full(self) -> bool:
+        return self._unconfirmed.size >= self.window
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._waiting.messages and not self._unconfirmed.messages
+
+    def has_room(self, message: Message) -> bool:
+        return self.next is None or self._waiting.size + message.size <= self._capacity
+
+    def add(self, message: Message) -> None:
+        self._waiting.push(message)
+
+    def drop_oldest(self) -> Message:
+        return self._waiting.pop()
+
+    def mark_sent(self) -> None:
+        while self.window_is_full:
+            self._unconfirmed.pop()
+        self._unconfirmed.push(self._waiting.pop())
+
+    def confirm(self, number: int) -> None:
+        """The service has every message up to this one."""
+        for queue in (self._unconfirmed, self._waiting):
+            while queue.messages and queue.messages[0].number <= number:
+                queue.pop()
 
     def rewind(self) -> None:
-        """Puts the kept messages back at the front of the queue."""
-        self.waiting.extendleft(message for _, message in reversed(self._sent))
-        self._waiting_bytes += self._sent_bytes
-        self._sent.clear()
-        self._sent_bytes = 0
-
-    def _forget_oldest(self) -> None:
-        self._sent_bytes -= self._sent.popleft()[1].size
+        """Puts the unconfirmed messages back in front of the waiting ones."""
+        while self._waiting.messages:
+            self._unconfirmed.push(self._waiting.pop())
+        self._waiting, self._unconfirmed = self._unconfirmed, self._waiting

@@ -20,8 +20,8 @@ DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
 _WIRE_TYPES = ("float32", "float64", "int16", "int32")
 # Far below the service's limit, and large enough that the header's cost doesn't show.
 _MESSAGE_BYTES = 256 * 1024
-# Sending hours of a slow live signal again would only delay its newest samples.
-_LIVE_RESEND_SECONDS = 30.0
+# Drops closer together than this are one episode, with one warning.
+_QUIET_SECONDS = 60.0
 
 
 class Publisher:
@@ -73,18 +73,14 @@ class Publisher:
         """Samples pushed out of a full buffer, which the service sees as a gap."""
         self._stamps_itself = start_time is None
         self._sample_rate = float(sample_rate)
-        self._lossless = lossless
         header = {"v": 1, "sample_rate": self._sample_rate, "channels": named}
         self._header = header | {k: v for k, v in (("unit", unit), ("preset", preset)) if v}
-        self._messages = 0
-        self._bytes_since_receipt = 0
-        self._dropping = False
+        self._has_sent = False
+        self._last_drop = -math.inf
         self._closed = False
 
         link = Link(stream, to, bind, server_key, client_key)
-        self._token = link.token
-        outbox = Outbox(buffer_bytes, math.inf if lossless else _LIVE_RESEND_SECONDS)
-        self._courier = Courier(link, outbox, timeout)
+        self._courier = Courier(link, Outbox(buffer_bytes), lossless, timeout)
         atexit.register(self.close)
 
     def send(self, block: ArrayLike, first_sample: int | None = None) -> None:
@@ -105,14 +101,13 @@ class Publisher:
         rows = max(1, _MESSAGE_BYTES // (self._width * samples.itemsize))
         for offset in range(0, max(1, len(samples)), rows):
             piece = samples[offset : offset + rows]
-            fields = {"first_sample": first + offset, "dtype": piece.dtype.name}
-            message = self._message(fields, piece.tobytes())
-            self._count_dropped(self._courier.post(message, wait=self._lossless))
+            self._post(piece.tobytes(), first_sample=first + offset, dtype=piece.dtype.name)
             self.next_sample = first + offset + len(piece)
 
     def flush(self) -> None:
-        """Waits until the service is connected and nothing is left in the buffer."""
-        self._courier.flush()
+        """Waits until the service has analysed and stored everything sent so far."""
+        if self._has_sent and not self._closed:
+            self._confirm(end=False)
 
     def close(self, *, end: bool = True) -> None:
         """Ends the run, and waits until the service has everything. Raises where it may not.
@@ -123,12 +118,16 @@ class Publisher:
             return
         self._closed = True
         atexit.unregister(self.close)
+        delivered = False
         try:
-            if self._messages:
-                last = self._message({"first_sample": self.next_sample, "end": end}, b"")
-                self._courier.finish(last)
+            if self._has_sent:
+                # The end goes alone. Samples sent again after it would make a run of their own.
+                self._confirm(end=False)
+                if end:
+                    self._confirm(end=True)
+            delivered = True
         finally:
-            self._courier.abandon()
+            self._courier.stop(linger=delivered)
 
     def __enter__(self) -> Self:
         return self
@@ -143,25 +142,24 @@ class Publisher:
             self.close()
         except ClientError as error:
             if not issubclass(error_type, ClientError):
-                log.warning("the last samples may not have arrived: %s", error)
+                log.warning("The last samples may not have arrived: %s.", error)
 
-    def _message(self, fields: dict[str, Any], payload: bytes) -> Message:
+    def _confirm(self, end: bool) -> None:
+        self._post(b"", first_sample=self.next_sample, end=end)
+        self._courier.wait_until_delivered()
+
+    def _post(self, payload: bytes, **fields: Any) -> None:
         header = self._header | {"start_time": self.start_time} | fields
-        self._bytes_since_receipt += len(payload)
-        # Receipts show that the service accepts the stream, is making progress, and has it all.
-        if not self._messages or self._bytes_since_receipt >= _MESSAGE_BYTES or self._closed:
-            header["receipt"] = f"{self._token}-{self._messages}"
-            self._bytes_since_receipt = 0
-        self._messages += 1
-        return Message(header, payload)
+        self._has_sent = True
+        for message in self._courier.post(header, payload, confirm="end" in fields):
+            self._count_dropped(message)
 
-    def _count_dropped(self, messages: list[Message]) -> None:
-        if messages and not self._dropping:
-            log.warning("the buffer is full: dropping the oldest samples")
-        self._dropping = bool(messages)
-        for message in messages:
-            row_bytes = self._width * np.dtype(message.header["dtype"]).itemsize
-            self.dropped += len(message.payload) // row_bytes
+    def _count_dropped(self, message: Message) -> None:
+        item_bytes = np.dtype(message.header.get("dtype", "float32")).itemsize
+        self.dropped += len(message.payload) // (self._width * item_bytes)
+        if time.monotonic() - self._last_drop > _QUIET_SECONDS:
+            log.warning("The buffer is full: dropping the oldest samples.")
+        self._last_drop = time.monotonic()
 
 
 def _for_the_wire(block: ArrayLike, channels: int) -> NDArray[Any]:
