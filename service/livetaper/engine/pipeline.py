@@ -8,6 +8,9 @@ import numpy as np
 from livetaper.engine.arrays import Bools, Floats
 from livetaper.engine.enf.tracker import EnfTracker
 from livetaper.engine.estimators.estimate import Estimate, Estimator
+from livetaper.engine.estimators.dbmt import Dbmt
+from livetaper.engine.estimators.log_adaptive import AdaptiveLogDbmt
+from livetaper.engine.estimators.log_constant import ConstantLogDbmt
 from livetaper.engine.estimators.multitaper import Multitaper
 from livetaper.engine.events import Event, Frame, Kind, Parameters
 from livetaper.engine.features.extractor import FeatureExtractor
@@ -17,8 +20,6 @@ from livetaper.engine.screening import Screen
 from livetaper.engine.snapshot import from_plain, to_plain
 from livetaper.engine.tapers import TaperBank
 from livetaper.engine.windows import Windower
-
-_ESTIMATORS = {"log-dbmt": Multitaper, "dbmt": Multitaper, "multitaper": Multitaper}
 
 
 @dataclass
@@ -45,6 +46,18 @@ def memory_bytes(layout: Layout) -> int:
     return layout.memory_bytes + (EnfTracker.memory_bytes(layout) if tracked else 0)
 
 
+def _make_estimator(layout: Layout, bank: TaperBank) -> Estimator:
+    match layout.settings.estimator, layout.settings.dynamics:
+        case "multitaper", _:
+            return Multitaper(layout, bank)
+        case "dbmt", _:
+            return Dbmt(layout, bank)
+        case _, "constant":
+            return ConstantLogDbmt(layout, bank)
+        case _:
+            return AdaptiveLogDbmt(layout, bank)
+
+
 class Pipeline:
     """Its events depend on the samples and the layout alone, not on how blocks are cut."""
 
@@ -54,7 +67,7 @@ class Pipeline:
         self._windower = Windower(layout)
         self._screen = Screen(layout)
         self._bank = TaperBank(layout)
-        self._estimator: Estimator = _ESTIMATORS[settings.estimator](layout, self._bank)
+        self._estimator = _make_estimator(layout, self._bank)
         self._features = FeatureExtractor(layout, self._bank)
         self._montage = Montage(layout.inputs, settings)
         self._tracker = EnfTracker(layout) if settings.preset == "enf" else None

@@ -21,6 +21,8 @@ class Observation:
     """(channels, bins): the plain multitaper estimate."""
     usable: Bools
     """(channels,)"""
+    spectra: Complexes
+    """(channels, tapers, every FFT bin), unscaled."""
 
 
 @lru_cache(maxsize=8)
@@ -45,4 +47,4 @@ class TaperBank:
         spectra = fft.rfft(samples[:, None, :] * self.tapers)
         coefficients = spectra[..., self._bins] * self._scale
         power = (coefficients.real**2 + coefficients.imag**2).mean(axis=1)
-        return Observation(coefficients, power, usable)
+        return Observation(coefficients, power, usable, spectra)

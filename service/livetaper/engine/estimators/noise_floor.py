@@ -1,0 +1,57 @@
+"""DBMT's measurement noise σ², read from the floor of a window's spectrum.
+
+It looks beyond the band that is kept, so that a narrow band around a peak isn't taken for noise.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.special import gammaincinv
+
+from livetaper.engine.arrays import Floats
+from livetaper.engine.layout import Layout
+from livetaper.engine.tapers import Observation, TaperBank
+
+_FEWEST_BLOCKS = 8
+# A line fills at most two blocks, so it can't move the median of this many.
+_LOCAL_BLOCKS = 9
+
+
+class NoiseFloor:
+    """White, at the lower quartile; or under `enf` a running median, as room noise is coloured."""
+
+    def __init__(self, layout: Layout, bank: TaperBank) -> None:
+        settings = layout.settings
+        self._fixed = settings.noise_psd
+        self._coloured = settings.preset == "enf"
+        self._bins = np.array(layout.bins)
+        self._one_sided = np.where(bank.real_bins, 0.5, 1.0)
+        complex_bins = (layout.window - 1) // 2
+        self._block = max(
+            1, min(round(4 * settings.time_bandwidth), complex_bins // _FEWEST_BLOCKS)
+        )
+        self._blocks = complex_bins // self._block
+        if self._coloured:
+            self._blocks = min(self._blocks, layout.bins.stop // self._block + _LOCAL_BLOCKS)
+        # A block's mean is close to a Gamma variable, whose quantiles lie below its mean.
+        shape = max(settings.tapers, settings.tapers / 2 + self._block / 1.15)
+        quantile = gammaincinv(shape, 0.5 if self._coloured else 0.25) / shape
+        self._scale = 2 / layout.sample_rate / quantile
+
+    def measure(self, observation: Observation) -> Floats:
+        """(channels, bins), always above 0."""
+        channels = len(observation.power)
+        if self._fixed is not None:
+            return np.full((channels, 1), self._fixed) * self._one_sided
+        spectra = observation.spectra[..., 1 : 1 + self._blocks * self._block]
+        power = (spectra.real**2 + spectra.imag**2).mean(axis=1) * self._scale
+        blocks = power.reshape(channels, self._blocks, self._block).mean(axis=2)
+        # In a noiseless signal the floor is rounding error, or nothing at all.
+        blocks += 1e-24 * blocks.max(axis=1, keepdims=True) + 1e-250
+        floor: Floats
+        if self._coloured:
+            medians = np.log(median_filter(blocks, size=(1, _LOCAL_BLOCKS), mode="nearest"))
+            centres = self._block * np.arange(self._blocks) + (self._block + 1) / 2
+            floor = np.exp([np.interp(self._bins, centres, row) for row in medians])
+        else:
+            floor = np.quantile(blocks, 0.25, axis=1, keepdims=True)
+        return floor * self._one_sided
