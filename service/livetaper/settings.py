@@ -36,7 +36,6 @@ _GENERAL: dict[str, Any] = {
     "tapers": 4,
     "band": None,
     "bands": {},
-    "reject_artefacts": False,
 }
 _EEG: dict[str, Any] = {
     "window": 2.0,
@@ -44,7 +43,6 @@ _EEG: dict[str, Any] = {
     "tapers": 3,
     "band": (0.5, 45.0),
     "bands": EEG_BANDS,
-    "reject_artefacts": True,
 }
 _PRESETS = {
     "general": _GENERAL,
@@ -179,8 +177,7 @@ class Settings(StrictModel):
         description="The bipolar montage's pairs; by default, each channel and the next.",
     )
     reject_artefacts: bool = Field(
-        default_factory=_by_preset("reject_artefacts"),
-        description="Predict through clipped windows and EEG artefacts, as well as flagging them.",
+        True, description="Under eeg, predict through muscle, electrode pops and heavy clipping."
     )
     bands: Bands = Field(
         default_factory=_by_preset("bands"),

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.features.quality import Quality, QualityState
+from livetaper.engine.features.spectral import SpectralFeatures
+from livetaper.engine.features.suppression import Suppression, SuppressionState
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening import Screened
 from livetaper.engine.tapers import TaperBank
@@ -10,17 +13,30 @@ from livetaper.engine.tapers import TaperBank
 
 @dataclass
 class FeatureState:
-    pass
+    quality: QualityState
+    suppression: SuppressionState | None
 
 
 class FeatureExtractor:
     def __init__(self, layout: Layout, bank: TaperBank) -> None:
-        self.state = FeatureState()
+        self._spectral = SpectralFeatures(layout, bank)
+        self._quality = Quality(layout)
+        self._suppression = Suppression(layout) if layout.settings.preset == "eeg" else None
+        self.state = FeatureState(
+            self._quality.fresh(), self._suppression.fresh() if self._suppression else None
+        )
 
     def of_window(self, screened: Screened) -> dict[str, Floats]:
         """Time-domain features, each (channels,). Called once for each window, in order."""
-        return {}
+        state, features = self.state, {}
+        if self._suppression and state.suppression:
+            features["suppression_ratio"] = self._suppression.ratio(state.suppression, screened)
+        features["quality"] = self._quality.rate(state.quality, screened.faults)
+        return features
 
     def of_spectrum(self, power: Floats, log_variance: Floats, usable: Bools) -> dict[str, Floats]:
-        """Features of any number of spectra: (rows, bins) in, each feature (rows,) out."""
-        return {}
+        """Features of any number of spectra: (rows, bins) in, each feature (rows,) out.
+
+        A row that isn't usable gives NaN, since a held value would pass for a measured one.
+        """
+        return self._spectral.measure(power, log_variance, usable)

@@ -1,0 +1,21 @@
+"""What can be wrong with a window, as bits of one integer for each channel."""
+
+GAP, FLAT, CLIPPED, ARTEFACT, MAINS, BRIDGED = 1, 2, 4, 8, 16, 32
+HEAVILY_CLIPPED, REJECTED = 64, 128
+"""These two are not reported by name."""
+
+NO_SIGNAL = GAP | FLAT
+UNUSABLE = NO_SIGNAL | REJECTED
+
+_WORDS = {
+    GAP: "gap",
+    FLAT: "flat",
+    CLIPPED: "clipped",
+    ARTEFACT: "artefact",
+    MAINS: "mains",
+    BRIDGED: "bridged",
+}
+
+
+def words(faults: int) -> list[str]:
+    return [word for bit, word in _WORDS.items() if faults & bit]

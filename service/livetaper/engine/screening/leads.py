@@ -1,0 +1,145 @@
+"""Faults that show in a lead's raw samples: holes, garbage, flat stretches and clipping."""
+
+import numpy as np
+
+from livetaper.engine.arrays import Floats, Ints
+from livetaper.engine.layout import Layout
+from livetaper.engine.montage import LARGEST_SAMPLE
+from livetaper.engine.screening.bridging import bridge
+from livetaper.engine.screening.faults import (
+    BRIDGED,
+    CLIPPED,
+    FLAT,
+    GAP,
+    HEAVILY_CLIPPED,
+    NO_SIGNAL,
+)
+
+_MOST_BRIDGED = 0.05
+
+_PROBES = 16
+_WILD, _TAME = 1e6, 1e3
+"""Distances from the median, in interquartile ranges. Garbage has nothing between the two."""
+
+_FEWEST_CLIPPED, _CLIPPED_SHARE, _HEAVILY_CLIPPED_SHARE = 5, 0.005, 0.05
+_PILE_UP = 4.5
+"""A rounded sinusoid's top level holds up to 3 times the mean of the next three levels."""
+_SAME_LEVEL, _NEAR = 2e-6, 0.03
+"""Distances, as shares of the window's span."""
+
+_STUCK_SECONDS, _FEWEST_STUCK = 0.1, 8
+_DROPOUT_SECONDS, _DROPOUT_SHARE = 0.4, 0.4
+
+
+class LeadCheck:
+    """Each test has a quick form for all leads at once, and a thorough one for the suspects."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._fewest_clipped = max(_FEWEST_CLIPPED, _CLIPPED_SHARE * layout.window)
+        self._probe_step = max(1, layout.window // _PROBES)
+        # Outside EEG, a silent stretch is ordinary signal.
+        self._finds_dropouts = layout.settings.preset == "eeg"
+        self._stuck = max(_FEWEST_STUCK, round(_STUCK_SECONDS * layout.sample_rate))
+        self._dropout = _DROPOUT_SECONDS * layout.sample_rate
+
+    def mend(self, leads: Floats) -> Ints:
+        """The faults of (leads, window). Bridges short holes and zeroes leads without signal."""
+        highest, lowest = leads.max(axis=1), leads.min(axis=1)
+        faults = np.zeros(len(leads), dtype=np.int64)
+        if not (highest.max() < LARGEST_SAMPLE and lowest.min() > -LARGEST_SAMPLE):
+            missing = np.isnan(leads).sum(axis=1)
+            highest, lowest = np.fmax.reduce(leads, axis=1), np.fmin.reduce(leads, axis=1)
+            lost = missing > _MOST_BRIDGED * leads.shape[1]
+            lost |= np.maximum(highest, -lowest) >= LARGEST_SAMPLE
+            faults[missing > 0] = BRIDGED
+            faults[lost] = GAP
+            leads[lost] = highest[lost] = lowest[lost] = 0
+        span = highest - lowest
+        if not span.all():
+            faults[(span == 0) & (faults != GAP)] = FLAT
+
+        for row in self._maybe_garbage(leads, span):
+            if _holds_garbage(leads[row]):
+                faults[row] = GAP
+        for row in self._maybe_clipped(leads, highest, lowest):
+            if not faults[row] & NO_SIGNAL:
+                faults[row] |= self._clipping(leads[row])
+        for row in self._maybe_dropped_out(leads):
+            if not faults[row] & NO_SIGNAL and self._drops_out(leads[row]):
+                faults[row] = faults[row] & CLIPPED | FLAT
+
+        for row in faults.nonzero()[0]:
+            if faults[row] & NO_SIGNAL:
+                leads[row] = 0
+            elif faults[row] & BRIDGED:
+                bridge(leads[row])
+        return faults
+
+    def _maybe_garbage(self, leads: Floats, span: Floats) -> Ints:
+        probes = np.sort(leads[:, :: self._probe_step], axis=1)
+        quarter = probes.shape[1] // 4
+        spread = probes[:, -1 - quarter] - probes[:, quarter]
+        return (span > _WILD / 10 * spread).nonzero()[0]
+
+    def _maybe_clipped(self, leads: Floats, highest: Floats, lowest: Floats) -> Ints:
+        extreme = leads == highest[:, None]
+        extreme |= leads == lowest[:, None]
+        # Every lead has its highest and its lowest sample.
+        if np.count_nonzero(extreme) - 2 * len(leads) < self._fewest_clipped - 1:
+            return np.empty(0, dtype=np.intp)
+        return np.flatnonzero(extreme.sum(axis=1) > self._fewest_clipped)
+
+    def _maybe_dropped_out(self, leads: Floats) -> Ints:
+        if not self._finds_dropouts:
+            return np.empty(0, dtype=np.intp)
+        probes = leads[:, :: self._stuck // 3]  # a stuck stretch holds three of these
+        repeats = probes[:, 1:] == probes[:, :-1]
+        return np.flatnonzero((repeats[:, 1:] & repeats[:, :-1]).any(axis=1))
+
+    def _clipping(self, samples: Floats) -> int:
+        known = samples[~np.isnan(samples)]
+        clipped = _piled_at_top(known) + _piled_at_top(-known)
+        if clipped < self._fewest_clipped:
+            return 0
+        heavy = clipped >= _HEAVILY_CLIPPED_SHARE * len(samples)
+        return CLIPPED | HEAVILY_CLIPPED if heavy else CLIPPED
+
+    def _drops_out(self, samples: Floats) -> bool:
+        """A dropout rests on one level. A square or coarsely rounded wave rests on several."""
+        samples = samples[~np.isnan(samples)]
+        starts = np.flatnonzero(np.diff(samples, prepend=np.nan))
+        lengths = np.diff(starts, append=len(samples))
+        stuck = lengths >= self._stuck
+        if not stuck.any():
+            return False
+        longest = lengths.argmax()
+        resting = samples[starts] == samples[starts[longest]]
+        at_rest = lengths[stuck & resting].sum()
+        elsewhere = lengths[(lengths >= _FEWEST_STUCK) & ~resting].sum()
+        lasting = lengths[longest] >= self._dropout or at_rest >= _DROPOUT_SHARE * len(samples)
+        return bool(lasting and elsewhere < at_rest / 4)
+
+
+def _piled_at_top(samples: Floats) -> int:
+    """Clipping leaves far more samples on the highest level than on the levels just under it."""
+    top, bottom = samples.max(), samples.min()
+    depths = np.sort(top - samples) / (top - bottom)
+    starts = np.flatnonzero(np.diff(depths) > _SAME_LEVEL) + 1
+    if len(starts) < 4:  # a square wave, or too coarse to tell
+        return 0
+    pile, beside = int(starts[0]), (starts[3] - starts[0]) / 3
+    # A fast tone can land on its crest once a cycle, but then neither lingers nor comes near.
+    at_top = samples == top
+    reached = depths[pile] < _NEAR or (at_top[2:] & at_top[1:-1] & at_top[:-2]).any()
+    return pile if reached and pile >= _PILE_UP * beside else 0
+
+
+def _holds_garbage(samples: Floats) -> bool:
+    """Whether a few samples are wildly unlike all the others, as a corrupt packet's are."""
+    if np.fmax.reduce(samples) == np.fmin.reduce(samples):
+        return False
+    lower, median, upper = np.nanpercentile(samples, [25, 50, 75])
+    distance, spread = np.abs(samples - median), upper - lower
+    wild = np.count_nonzero(distance > _WILD * spread)
+    isolated = wild == np.count_nonzero(distance > _TAME * spread)
+    return bool(spread > 0 and isolated and 0 < wild <= _MOST_BRIDGED * len(samples))
