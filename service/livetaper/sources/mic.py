@@ -1,0 +1,104 @@
+"""A microphone or line input, through PortAudio."""
+
+import queue
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetaper.errors import InputError
+from livetaper.sources.extras import import_extra
+from livetaper.sources.files.channels import choose_numbered
+from livetaper.sources.signal import Block, Signal
+
+_BLOCK_SECONDS = 0.05
+_QUEUED_BLOCKS = 1200  # a minute
+_SILENT_SECONDS = 10.0
+
+
+def list_devices() -> list[str]:
+    """A line for each device that can record."""
+    sounddevice = _sounddevice()
+    default = sounddevice.default.device[0]
+    return [
+        f"{device['index']:>3}  {device['name']} "
+        f"({sounddevice.query_hostapis(device['hostapi'])['name']}, "
+        f"{device['max_input_channels']} in, {device['default_samplerate']:g} Hz"
+        f"{', default' if device['index'] == default else ''})"
+        for device in sounddevice.query_devices()
+        if device["max_input_channels"]
+    ]
+
+
+def open_mic(
+    device: str | None = None,
+    sample_rate: float | None = None,
+    channels: Sequence[str] | None = None,
+) -> Signal:
+    """`device` is a number or part of a name. By default, only its first input is read."""
+    sounddevice = _sounddevice()
+    try:
+        wanted = int(device) if device and device.isdecimal() else device
+        info = sounddevice.query_devices(wanted, "input")
+    except (ValueError, OverflowError, sounddevice.PortAudioError) as error:
+        reason = " ".join(str(error).split()) if device else "there is no default input device"
+        raise InputError(f"{reason}; choose a --device from `publish mic --list`") from None
+    try:
+        chosen = choose_numbered(channels or ["1"], info["max_input_channels"])
+    except InputError as error:
+        raise InputError(f"{info['name']}: {error}") from None
+    rate = sample_rate or info["default_samplerate"]
+    blocks = _record(sounddevice, info, rate, list(chosen))
+    return Signal(rate, tuple(chosen.values()), blocks, notes=(f"Recording from {info['name']}.",))
+
+
+class Capture:
+    """Numbers the blocks that PortAudio delivers, leaving room for the samples that it lost."""
+
+    def __init__(self, sample_rate: float, inputs: list[int]) -> None:
+        self.blocks: queue.Queue[Block] = queue.Queue(_QUEUED_BLOCKS)
+        self._sample_rate, self._inputs = sample_rate, inputs
+        self._position = 0
+        self._due: float | None = None
+
+    def callback(self, data: NDArray[np.float32], count: int, times: Any, status: Any) -> None:
+        # Some drivers give no time of capture.
+        began = times.inputBufferAdcTime or time.monotonic() - count / self._sample_rate
+        if status.input_overflow and self._due is not None:
+            self._position += max(1, round((began - self._due) * self._sample_rate))
+        self._due = began + count / self._sample_rate
+        # An underflow is padded with zeros, which nobody recorded.
+        if not status.input_underflow and not self.blocks.full():
+            self.blocks.put_nowait(Block(self._position, data[:, self._inputs]))
+        self._position += count
+
+
+def _record(
+    sounddevice: Any, info: dict[str, Any], rate: float, inputs: list[int]
+) -> Iterator[Block]:
+    capture = Capture(rate, inputs)
+    try:
+        with sounddevice.InputStream(
+            device=info["index"],
+            samplerate=rate,
+            channels=max(inputs) + 1,
+            dtype="float32",
+            blocksize=max(1, round(rate * _BLOCK_SECONDS)),
+            latency="high",
+            callback=capture.callback,
+        ):
+            while True:
+                yield capture.blocks.get(timeout=_SILENT_SECONDS)
+    except queue.Empty:
+        raise InputError(f"{info['name']} has stopped recording; is it unplugged?") from None
+    except sounddevice.PortAudioError as error:
+        raise InputError(
+            f"can't record from {info['name']} at {rate:g} Hz: {error.args[0]}; "
+            "try another --sample-rate or --device"
+        ) from None
+
+
+def _sounddevice() -> Any:
+    return import_extra("sounddevice", "mic", "install PortAudio (apt install libportaudio2)")
