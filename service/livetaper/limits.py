@@ -15,12 +15,12 @@ SAMPLE_RATE = 10_000_000
 WINDOW_SAMPLES = 2**20  # 5 s at 192 kHz, rounded up
 BODY_BYTES = 256 * 1024
 PAGE_ITEMS = 10_000
-PAGE_VALUES = 2_000_000  # about 20 MB of JSON
+PAGE_BYTES = 32 * MIB
 CLIENT_QUEUE_BYTES = 32 * MIB
 
 
 class LimitError(LivetaperError):
-    """The service has no room for another stream."""
+    """The service has no room for another stream or client."""
 
 
 class Capacity(StrictModel):

@@ -1,12 +1,13 @@
 """The three-part ZeroMQ message: stream name, JSON header, samples."""
 
-import unicodedata
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -17,7 +18,9 @@ from livetaper.settings import describe_faults
 Samples = NDArray[np.floating[Any]]
 
 _DTYPES = {"float32": "<f4", "float64": "<f8", "int16": "<i2", "int32": "<i4"}
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _YEAR_10000 = 253_402_300_800
+_RECEIPT_CHARACTERS = 64
 
 
 class Header(BaseModel):
@@ -33,6 +36,7 @@ class Header(BaseModel):
     unit: Annotated[str, Field(max_length=limits.NAME_CHARACTERS)] | None = None
     preset: Literal["general", "eeg", "enf"] | None = None
     end: bool = False
+    receipt: Annotated[str, Field(max_length=_RECEIPT_CHARACTERS)] | None = None
 
     @field_validator("sample_rate", "channels", "scale", "first_sample", mode="before")
     @classmethod
@@ -88,17 +92,12 @@ def check_name(name: str) -> str:
         )
     if name in (".", ".."):
         raise InputError(f"{name!r} can't be a stream name, because a URL can't hold it")
-    if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
+    if _CONTROL.search(name):
         raise InputError(f"the stream name {name!r} holds a control character; leave it out")
     return name
 
 
-def stream_name(topic: bytes) -> str:
-    return _checked_topic(topic[: 4 * limits.NAME_CHARACTERS + 4])
-
-
-@lru_cache(maxsize=4096)
-def _checked_topic(topic: bytes) -> str:
+def _stream_name(topic: bytes) -> str:
     try:
         return check_name(topic.decode())
     except UnicodeDecodeError:
@@ -110,7 +109,7 @@ def parse(parts: Sequence[bytes]) -> Message:
     if len(parts) != 3:
         raise InputError(f"a message has 3 parts (stream name, header, samples), not {len(parts)}")
     topic, text, data = parts
-    name = stream_name(topic)
+    name = _stream_name(topic)
     if len(text) > limits.HEADER_BYTES:
         raise InputError(f"the header is over the limit of {limits.HEADER_BYTES} bytes")
     if len(data) > limits.MESSAGE_BYTES:
@@ -122,6 +121,17 @@ def parse(parts: Sequence[bytes]) -> Message:
     except ValidationError as error:
         raise InputError(f"header: {describe_faults(error):.300}") from None
     return Message(name, header, _read_samples(header, data))
+
+
+def salvage(parts: Sequence[bytes]) -> tuple[str | None, str | None]:
+    """The stream's name and the receipt of a malformed message, where they can be read."""
+    name = receipt = None
+    with suppress(InputError):
+        name = _stream_name(parts[0])
+    if len(parts) > 1 and len(parts[1]) <= 4 * limits.HEADER_BYTES:
+        with suppress(ValueError, TypeError, KeyError):
+            receipt = str(orjson.loads(parts[1])["receipt"])[:_RECEIPT_CHARACTERS]
+    return name, receipt
 
 
 def _read_samples(header: Header, data: bytes) -> Samples:

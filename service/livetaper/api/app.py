@@ -1,0 +1,56 @@
+"""The FastAPI application."""
+
+from importlib.metadata import version
+from urllib.parse import quote, unquote_to_bytes
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from livetaper.api import health_routes, history_routes, stream_routes, websocket
+from livetaper.api.access import Access
+from livetaper.api.backend import Backend
+from livetaper.api.dashboard import Dashboard
+from livetaper.api.errors import handle_errors
+from livetaper.api.openapi import complete_schema
+from livetaper.config import Config
+
+_STREAMS = "/v1/streams"
+
+
+def create_app(config: Config, backend: Backend) -> ASGIApp:
+    app: FastAPI = FastAPIOffline(
+        title="livetaper",
+        version=version("livetaper"),
+        description=f"Live frames are on the websocket at `{_STREAMS}/{{name}}/ws`.",
+        redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"validatorUrl": None},  # or the page would ask another host
+    )
+    app.state.backend = backend
+    app.include_router(health_routes.router)
+    for routes in (stream_routes, history_routes, websocket):
+        app.include_router(routes.router, prefix=_STREAMS)
+    app.router.routes.append(Dashboard())
+    handle_errors(app)
+    complete_schema(app)
+    return CORSMiddleware(
+        Access(_keep_names_encoded(app), config),
+        allow_origins=config.allow_origin,
+        allow_methods=["GET", "PUT", "DELETE"],
+        allow_headers=["Authorization"],
+        expose_headers=["Content-Disposition"],
+    )
+
+
+def _keep_names_encoded(app: ASGIApp) -> ASGIApp:
+    """The server decodes `%2F` before routing, which would cut a stream's name in two."""
+
+    async def encoded(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["path"].startswith(_STREAMS):
+            segments = map(unquote_to_bytes, scope["raw_path"].split(b"/"))
+            scope["path"] = "/".join(quote(segment, safe="") for segment in segments)
+        await app(scope, receive, send)
+
+    return encoded

@@ -1,0 +1,98 @@
+"""Routes that read history. They are not coroutines, so they run off the event loop."""
+
+from collections.abc import Iterable
+from itertools import chain, islice, takewhile
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Query, Response
+
+from livetaper import limits
+from livetaper.api import messages
+from livetaper.api.queries import Channels, Chosen, Known, Limit, Name, Within
+from livetaper.engine.events import Kind
+from livetaper.history.reader import Span
+from livetaper.history.records import ENF_SERIES, Record
+from livetaper.history.selection import Selection
+from livetaper.stream.registry import UnknownStreamError
+
+router = APIRouter(tags=["history"])
+
+_PAGE_READ_BYTES = 512 * limits.MIB  # one channel of a wide stream is little to send, not to read
+
+WhichKind = Annotated[Kind, Query(description="Filtered comes at once; smoothed is final.")]
+
+
+@router.get("/{name}/latest")
+def read_latest(
+    name: Name, stream: Known, selection: Chosen, kind: WhichKind = "filtered"
+) -> Response:
+    """The newest frame."""
+    record = stream.latest.get(kind) or stream.history.latest(kind)
+    if record is None:
+        raise UnknownStreamError(f"the stream {name!r} has no {kind} frame yet")
+    selection.check([record.run])
+    return messages.respond(messages.record(name, record, selection))
+
+
+@router.get("/{name}/frames")
+def read_frames(
+    name: Name,
+    stream: Known,
+    selection: Chosen,
+    span: Within,
+    kind: WhichKind = "smoothed",
+    limit: Limit = 100,
+) -> Response:
+    """A page of frames of one layout. Ask again from `next`, until a page is empty."""
+    stream.check(selection)
+    records = stream.history.read_selected(kind, span, selection, limit)
+    first = next(records, None)
+    layout = first.run if first else stream.status.run
+    alike = takewhile(lambda record: layout and record.run.has_layout_of(layout), records)
+    frames, following = _page(name, chain([first] if first else [], alike), selection, span, limit)
+    described = messages.layout(layout, selection)
+    return messages.respond(described | {"frames": frames, "next": following})
+
+
+@router.get("/{name}/enf")
+def read_enf(
+    name: Name,
+    stream: Known,
+    span: Within,
+    channel: Channels = None,
+    kind: WhichKind = "smoothed",
+    limit: Limit = limits.PAGE_ITEMS,
+) -> Response:
+    """A page of mains-frequency points. Ask again from `next`, until a page is empty."""
+    selection = Selection(tuple(channel or ()))
+    stream.check(selection)
+    records = stream.history.read_selected(ENF_SERIES[kind], span, selection, limit)
+    points, following = _page(name, records, selection, span, limit)
+    return messages.respond({"points": points, "next": following})
+
+
+@router.get("/{name}/alerts")
+def read_alerts(
+    name: Name, stream: Known, span: Within, limit: Limit = limits.PAGE_ITEMS
+) -> Response:
+    """The alerts that are active now, and a page of all raisings and clearings."""
+    records = stream.history.read("alerts", span, limit)
+    alerts, following = _page(name, records, Selection(), span, limit)
+    active = stream.status.fields["alerts"]
+    return messages.respond({"active": active, "alerts": alerts, "next": following})
+
+
+def _page(
+    name: str, records: Iterable[Record], selection: Selection, span: Span, limit: int
+) -> tuple[list[orjson.Fragment], int]:
+    """The page's messages, and the `since` to ask for next."""
+    items, following, written, read = [], span.since, 0, 0
+    for record in islice(records, limit):
+        # One by one, so that the live frames' threads get the interpreter in between.
+        text = messages.dump(messages.record(name, record, selection))
+        items.append(orjson.Fragment(text))
+        following, written, read = record.index + 1, written + len(text), read + len(record.data)
+        if written >= limits.PAGE_BYTES or read >= _PAGE_READ_BYTES:
+            break
+    return items, following

@@ -1,0 +1,100 @@
+"""What clients get, as JSON and in the binary format. orjson writes NaN and infinity as null."""
+
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import orjson
+from starlette.responses import Response
+
+from livetaper.history.records import KINDS, Record, RunInfo, Series
+from livetaper.history.selection import Selection, select_frame, select_point, view_of
+from livetaper.stream.output import Model, Status
+
+Json = dict[str, Any]
+
+
+def dump(message: Json) -> bytes:
+    return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def respond(message: Json) -> Response:
+    return Response(dump(message), media_type="application/json")
+
+
+def layout(run: RunInfo | None, selection: Selection) -> Json:
+    if run is None:
+        return {"channels": [], "unit": None, "freqs": []}
+    view = view_of(run, selection)
+    return {"channels": view.channels, "unit": run.unit, "freqs": view.freqs}
+
+
+def description(status: Status, selection: Selection) -> Json:
+    run = status.run
+    return {
+        **status.fields,
+        "run": run and run.number,
+        "sample_rate": run and run.sample_rate,
+        **layout(run, selection),
+    }
+
+
+def record(stream: str, record: Record, selection: Selection) -> Json:
+    """A frame, an ENF point or an alert."""
+    if record.series in KINDS:
+        header, spectra = _frame(stream, record, selection)
+        return header | dict(zip(selection.arrays, spectra, strict=True))
+    if record.series == "alerts":
+        return {**_place("alert", stream, record), **orjson.loads(record.data)}
+    kind = record.series.removeprefix("enf_")
+    return _place("enf", stream, record) | {"kind": kind} | select_point(record, selection)
+
+
+def binary_frame(stream: str, record: Record, selection: Selection) -> bytes:
+    header, spectra = _frame(stream, record, selection)
+    text = dump(header | {"arrays": selection.arrays, "shape": spectra.shape[1:]})
+    text += b" " * (-len(text) % 4)
+    return b"".join([struct.pack("<I", len(text)), text, spectra.tobytes()])
+
+
+def parameters(stream: str, model: Model, selection: Selection) -> Json:
+    rows = view_of(model.run, selection).rows
+    by_name = {name: np.take(values, rows, 0) for name, values in model.parameters.model.items()}
+    return {
+        "type": "parameters",
+        "stream": stream,
+        "run": model.run.number,
+        **vars(model.parameters),
+        "model": {name: np.ascontiguousarray(values) for name, values in by_name.items()},
+    }
+
+
+def skipped(stream: str, missed: Mapping[Series, tuple[int, int]]) -> Json:
+    message: Json = {"type": "skipped", "stream": stream}
+    for series, indexes in missed.items():
+        if series == "alerts":
+            message["alerts"] = indexes
+        else:
+            group = message.setdefault("frames" if series in KINDS else "enf", {})
+            group[series.removeprefix("enf_")] = indexes
+    return message
+
+
+def _frame(stream: str, record: Record, selection: Selection) -> tuple[Json, np.ndarray[Any, Any]]:
+    flags, names, features, spectra = select_frame(record, selection)
+    return _place("frame", stream, record) | {
+        "kind": record.series,
+        "flags": flags,
+        "features": dict(zip(names, features, strict=True)),
+    }, spectra
+
+
+def _place(kind: str, stream: str, record: Record) -> Json:
+    return {
+        "type": kind,
+        "stream": stream,
+        "run": record.run.number,
+        "index": record.index,
+        "time": record.time,
+    }

@@ -1,0 +1,75 @@
+"""The path and query parameters that several routes share."""
+
+import math
+from typing import Annotated, Any
+from urllib.parse import unquote
+
+from fastapi import Depends, Path, Query
+from pydantic import BeforeValidator
+
+from livetaper import limits
+from livetaper.api.backend import Found, Service
+from livetaper.errors import InputError
+from livetaper.history.reader import Span
+from livetaper.history.records import SPECTRA
+from livetaper.history.selection import Selection
+from livetaper.ingest.wire import check_name
+
+MOST = 2**53
+BlankIsNone = BeforeValidator(lambda given: None if given == "" else given)
+Channels = Annotated[list[str] | None, Query(description="Repeat it for several; by default, all.")]
+
+
+def _number(description: str, **bounds: Any) -> Any:
+    return Query(description=description, allow_inf_nan=False, **bounds)
+
+
+async def _name(name: Annotated[str, Path(description="Percent-encoded, `/` too.")]) -> str:
+    try:
+        return check_name(unquote(name, errors="strict"))
+    except UnicodeDecodeError:
+        raise InputError("name: a stream's name must be UTF-8") from None
+
+
+async def _selection(
+    channel: Channels = None,
+    band_low: Annotated[float | None, _number("The lowest frequency kept, Hz.", ge=0)] = None,
+    band_high: Annotated[float | None, _number("The highest frequency kept, Hz.", ge=0)] = None,
+    arrays: Annotated[
+        str, Query(description=f"A comma list from {', '.join(SPECTRA)}; empty for none.")
+    ] = "psd,lower,upper",
+) -> Selection:
+    names = tuple(dict.fromkeys(name.strip() for name in arrays.split(",") if name.strip()))
+    if not set(names) <= set(SPECTRA):
+        raise InputError(f"arrays: choose from {', '.join(SPECTRA)} (got {arrays!r:.60})")
+    low, high = band_low or 0.0, math.inf if band_high is None else band_high
+    if low > high:
+        raise InputError("band_low: must not be above band_high")
+    return Selection(tuple(dict.fromkeys(channel or ())), low, high, names)
+
+
+async def _span(
+    since: Annotated[int, Query(ge=0, le=MOST, description="The first index.")] = 0,
+    start: Annotated[float | None, _number("The earliest time, Unix seconds.")] = None,
+    end: Annotated[float | None, _number("The latest time, Unix seconds.")] = None,
+    step: Annotated[int, Query(ge=1, le=MOST, description="Keep indexes that it divides.")] = 1,
+) -> Span:
+    span = Span(
+        since, -math.inf if start is None else start, math.inf if end is None else end, step
+    )
+    if span.start > span.end:
+        raise InputError("start: must not be after end")
+    return span
+
+
+Name = Annotated[str, Depends(_name)]
+Chosen = Annotated[Selection, Depends(_selection)]
+Within = Annotated[Span, Depends(_span)]
+Limit = Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS, description="The most in one page.")]
+
+
+async def _found(name: Name, service: Service) -> Found:
+    return await service.find(name)
+
+
+Known = Annotated[Found, Depends(_found)]

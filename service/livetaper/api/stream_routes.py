@@ -1,0 +1,101 @@
+"""Routes that list, describe, configure and delete streams."""
+
+import json
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from starlette.requests import ClientDisconnect
+
+from livetaper import limits
+from livetaper.api import messages
+from livetaper.api.backend import Service
+from livetaper.api.queries import Known, Name
+from livetaper.errors import InputError
+from livetaper.history.selection import Selection
+from livetaper.stream.output import Model, Status
+from livetaper.stream.registry import UnknownStreamError
+
+router = APIRouter(tags=["streams"])
+
+_SETTINGS_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "application/json": {
+                "schema": {"$ref": "#/components/schemas/Settings"},
+                "example": {"preset": "eeg"},
+            }
+        },
+    }
+}
+
+
+@router.get("")
+async def list_streams(service: Service) -> Response:
+    """Every stream's description, and counts of the messages that belonged to none."""
+    registry = service.worker.registry
+
+    def survey() -> tuple[list[Status], dict[str, Any]]:
+        strays = registry.strays
+        counters = {name: strays.counts[name] for name in ("rejects", "dropped")}
+        return registry.statuses(), counters | {"last_rejects": strays.last_rejects}
+
+    statuses, counters = await service.call(survey)
+    streams = [messages.description(status, Selection()) for status in statuses]
+    return messages.respond({"streams": streams, "counters": counters})
+
+
+@router.get("/{name}")
+async def describe_stream(stream: Known) -> Response:
+    """A stream's state, settings, layout, counters and active alerts."""
+    return messages.respond(messages.description(stream.status, Selection()))
+
+
+@router.put("/{name}", openapi_extra=_SETTINGS_BODY)
+async def configure_stream(name: Name, request: Request, service: Service) -> Response:
+    """Replace a stream's settings, also before any sample has come. A change starts a new run."""
+    chosen, worker = await _read_object(request), service.worker
+    status = await service.call(lambda: worker.registry.status(worker.configure(name, chosen)))
+    return messages.respond(messages.description(status, Selection()))
+
+
+@router.delete("/{name}", status_code=204)
+async def delete_stream(name: Name, service: Service) -> None:
+    """Delete a stream with its settings and its history."""
+    await service.call(lambda: service.worker.delete(name))
+
+
+@router.get("/{name}/parameters")
+async def read_parameters(name: Name, service: Service) -> Response:
+    """The fitted model, and how the last refit went."""
+    registry = service.worker.registry
+
+    def look() -> Model | None:
+        stream = registry.find(name)
+        with registry.guard(stream):
+            return stream.model()
+        return None
+
+    model = await service.call(look)
+    if model is None:
+        raise UnknownStreamError(f"the stream {name!r} has no model yet; send it samples")
+    return messages.respond(messages.parameters(name, model, Selection()))
+
+
+async def _read_object(request: Request) -> dict[str, Any]:
+    too_long = HTTPException(413, f"the body is over the limit of {limits.BODY_BYTES} bytes")
+    if int(request.headers.get("content-length", 0)) > limits.BODY_BYTES:
+        raise too_long
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > limits.BODY_BYTES:
+                raise too_long
+        # This parser takes NaN, so that the refusal can name its field.
+        given = json.loads(body)
+    except (ValueError, RecursionError, ClientDisconnect) as error:
+        raise InputError(f"the body must be a JSON object of settings: {error}") from None
+    if not isinstance(given, dict):
+        raise InputError("the body must be a JSON object of settings")
+    return given

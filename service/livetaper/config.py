@@ -1,0 +1,150 @@
+"""The service's configuration: a TOML file, under the flags and `LIVETAPER_*` variables."""
+
+import ipaddress
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from platformdirs import user_data_path
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from livetaper.errors import SettingsError
+from livetaper.history.retention import Retention
+from livetaper.ingest.gnuradio import GnuRadioSource
+from livetaper.ingest.open_ephys import OpenEphysSource
+from livetaper.ingest.wire import check_name
+from livetaper.limits import Capacity
+from livetaper.settings import Settings, StrictModel, describe_faults
+from livetaper.sources.files.text_encoding import decode_text
+
+_PATHS = ("data_dir", "tls_cert", "tls_key", "curve_key", "curve_client")
+_TOKENS = ("token", "read_token")
+
+_OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
+_Texts = Annotated[tuple[str, ...], _OneOrMore]
+_Tokens = Annotated[tuple[SecretStr, ...], _OneOrMore]
+_Path = Annotated[Path, AfterValidator(Path.expanduser)]
+_Source = Annotated[GnuRadioSource | OpenEphysSource, Field(discriminator="type")]
+
+
+class Config(StrictModel):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8000, ge=0, le=65_535)
+    bind: str = "tcp://127.0.0.1:5555"
+    """Empty, to bind nothing."""
+    connect: _Texts = ()
+    data_dir: _Path = Field(default_factory=lambda: user_data_path("livetaper", appauthor=False))
+
+    token: _Tokens = ()
+    read_token: _Tokens = ()
+    no_auth: bool = False
+    allow_origin: _Texts = ()
+    allow_host: _Texts = ()
+    tls_cert: _Path | None = None
+    tls_key: _Path | None = None
+    curve_key: _Path | None = None
+    curve_client: Annotated[tuple[_Path, ...], _OneOrMore] = ()
+
+    stall_seconds: float = Field(default=5.0, ge=0.1)
+    retention: Retention = Retention()
+    limits: Capacity = Capacity()
+    streams: dict[Annotated[str, AfterValidator(check_name)], Settings] = Field(default={})
+    sources: tuple[_Source, ...] = ()
+
+    @field_validator("allow_origin")
+    @classmethod
+    def _check_origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        origins = tuple(origin.lower().removesuffix("/") for origin in origins)
+        for origin in origins:
+            if not re.fullmatch(r"\*|null|[a-z][a-z0-9+.-]*://[^/\s]+", origin):
+                raise ValueError("write an origin as https://HOST or http://HOST:PORT")
+        return origins
+
+    @model_validator(mode="after")
+    def _check_access(self) -> Self:
+        has_token = bool(self.token or self.read_token)
+        if has_token and self.no_auth:
+            raise ValueError("give a token or --no-auth, not both")
+        if not (is_loopback(self.host) or has_token or self.no_auth):
+            raise ValueError(
+                f"host {self.host} is beyond loopback, which needs a token; "
+                "set LIVETAPER_TOKEN, or pass --no-auth to go without"
+            )
+        if self.input_is_open and not (has_token or self.no_auth):
+            raise ValueError(
+                f"bind {self.bind} is beyond loopback, which needs --curve-key or a token; "
+                "give one, or pass --no-auth to go without"
+            )
+        if self.tls_key and not self.tls_cert:
+            raise ValueError("--tls-key needs --tls-cert")
+        if self.curve_client and not self.curve_key:
+            raise ValueError("--curve-client needs the service's own key; give --curve-key")
+        return self
+
+    @model_validator(mode="after")
+    def _check_sources(self) -> Self:
+        names = [check_name(source.stream) for source in self.sources]
+        if len(set(names)) < len(names):
+            raise ValueError("sources: give each a `stream` of its own")
+        return self
+
+    @property
+    def input_is_open(self) -> bool:
+        """Whether other machines can publish without a key."""
+        scheme, _, address = self.bind.partition("://")
+        is_local = scheme in ("ipc", "inproc") or is_loopback(address.rpartition(":")[0])
+        return bool(address) and not is_local and self.curve_key is None
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def load_config(file: Path | None, overrides: Mapping[str, Any]) -> Config:
+    given = (_read_file(file) if file else {}) | dict(overrides)
+    for name in _TOKENS:
+        _check_tokens(name, given.get(name, []))
+    try:
+        return Config.model_validate(given)
+    except ValidationError as error:
+        raise SettingsError(f"{f'{file}: ' if file else ''}{describe_faults(error)}") from None
+
+
+def _check_tokens(name: str, given: Any) -> None:
+    # Apart from the model, whose errors quote the value.
+    for token in given if isinstance(given, list | tuple) else [given]:
+        if not isinstance(token, str) or not re.fullmatch(r"[!-~]+", token):
+            raise SettingsError(f"{name}: use ASCII letters, digits and punctuation, with no space")
+
+
+def _read_file(file: Path) -> dict[str, Any]:
+    try:
+        text = decode_text(file.read_bytes())
+        given = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except OSError as error:
+        raise SettingsError(f"can't read {file}: {error.strerror}; check --config") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{file} is not valid TOML: {error}") from None
+    for name in given.keys() & _PATHS:
+        given[name] = _beside(file, given[name])
+    return given
+
+
+def _beside(file: Path, paths: Any) -> Any:
+    """A path in the file means the same wherever the service is started."""
+    if isinstance(paths, list):
+        return [_beside(file, path) for path in paths]
+    return file.parent / Path(paths).expanduser() if isinstance(paths, str) else paths

@@ -1,0 +1,53 @@
+"""Plain data as bytes, with no pickle: a checksum, a JSON tree, then its arrays."""
+
+import json
+import math
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+
+_UINT32 = struct.Struct("<I")
+
+
+def pack(tree: dict[str, Any]) -> bytes:
+    """Takes dicts with string keys, lists, strings, numbers, None and arrays."""
+    places: list[Any] = []
+    buffers: list[bytes] = []
+
+    def lift_arrays(value: Any, path: tuple[str | int, ...]) -> Any:
+        if isinstance(value, dict):
+            return {key: lift_arrays(item, (*path, key)) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [lift_arrays(item, (*path, place)) for place, item in enumerate(value)]
+        if not isinstance(value, np.ndarray):
+            return value.item() if isinstance(value, np.generic) else value
+        # The order in memory is kept, because it decides how NumPy rounds a sum.
+        axes = sorted(range(value.ndim), key=lambda axis: -abs(value.strides[axis]))
+        places.append([path, value.dtype.str, [value.shape[axis] for axis in axes], axes])
+        buffers.append(value.transpose(axes).tobytes())
+        return None
+
+    header = json.dumps([lift_arrays(tree, ()), places], separators=(",", ":")).encode()
+    pieces = [_UINT32.pack(len(header)), header, *buffers]
+    checksum = 0
+    for piece in pieces:
+        checksum = zlib.crc32(piece, checksum)
+    return b"".join([_UINT32.pack(checksum), *pieces])
+
+
+def unpack(data: bytes) -> dict[str, Any]:
+    """The arrays are read-only views of `data`. Raises `ValueError` where it is damaged."""
+    if len(data) < 8 or _UINT32.unpack_from(data)[0] != zlib.crc32(memoryview(data)[4:]):
+        raise ValueError("saved data fails its checksum")
+    offset = 8 + _UINT32.unpack_from(data, 4)[0]
+    tree, places = json.loads(data[8:offset])
+    for (*parents, key), dtype, shape, axes in places:
+        array = np.frombuffer(data, dtype, math.prod(shape), offset)
+        offset += array.nbytes
+        holder = tree
+        for parent in parents:
+            holder = holder[parent]
+        holder[key] = array.reshape(shape).transpose(np.argsort(axes))
+    return dict(tree)

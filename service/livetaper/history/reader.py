@@ -1,0 +1,119 @@
+"""Reads one stream's history from any thread. No read holds the store for long."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from livetaper.history.database import open_to_read
+from livetaper.history.records import Record, RunInfo, Series
+from livetaper.history.selection import Selection, view_of
+from livetaper.limits import MIB
+
+LAST_INDEX = 2**62
+_BATCH_BYTES = 4 * MIB
+_BATCH_RECORDS = 2000
+
+_WITHIN = (
+    "FROM records INDEXED BY records_in_order WHERE stream = :stream AND series = :series "
+    "AND position >= :since AND time >= :start AND time <= :end AND position % :step = 0 "
+    "AND run >= :first_run AND run <= :last_run AND id <= :last_order"
+)
+
+
+@dataclass(frozen=True)
+class Span:
+    """Which of a series' records to read. Every bound is inclusive."""
+
+    since: int = 0
+    start: float = -math.inf
+    end: float = math.inf
+    step: int = 1
+    first_run: int = 0
+    last_run: int = LAST_INDEX
+    last_order: int = LAST_INDEX
+
+
+class History:
+    def __init__(self, path: Path, stream: int) -> None:
+        self._path, self._stream = path, stream
+        self._runs: dict[int, RunInfo] = {}
+
+    def read(self, series: Series, span: Span, batch: int = _BATCH_RECORDS) -> Iterator[Record]:
+        """In order of index, fetched `batch` at a time at most."""
+        while records := self._fetch(series, span, f"LIMIT {min(batch, _BATCH_RECORDS)}"):
+            yield from records
+            span = replace(span, since=records[-1].index + 1)
+
+    def read_selected(
+        self, series: Series, span: Span, selection: Selection, batch: int = _BATCH_RECORDS
+    ) -> Iterator[Record]:
+        """Like `read`, but passes over runs that have none of the chosen channels."""
+        while True:
+            for record in self.read(series, span, batch):
+                if selection.channels and not view_of(record.run, selection).rows:
+                    span = replace(span, since=record.index, first_run=record.run.number + 1)
+                    break
+                yield record
+            else:
+                return
+
+    def runs(self) -> Iterator[RunInfo]:
+        """Newest first."""
+        query = "SELECT info FROM runs WHERE stream = :stream ORDER BY number DESC"
+        for (info,) in self._rows(query, {"stream": self._stream}):
+            yield RunInfo(**orjson.loads(info))
+
+    def latest(self, series: Series) -> Record | None:
+        return next(iter(self._fetch(series, Span(), "DESC LIMIT 1")), None)
+
+    def newest_order(self) -> int:
+        """As a span's `last_order`, it leaves out all that is stored from now on."""
+        order: int = self._rows("SELECT coalesce(max(id), 0) FROM records", {})[0][0]
+        return order
+
+    def first_from(self, series: Series, run: int, time: float) -> int | None:
+        """The index of the first record at or after a time in a run."""
+        query = f"SELECT min(position) {_WITHIN} AND (run > :first_run OR time >= :time)"
+        values = self._values(series, Span(first_run=run)) | {"time": time}
+        index: int | None = self._rows(query, values)[0][0]
+        return index
+
+    def extent(self, series: Series, span: Span) -> list[tuple[RunInfo, int]]:
+        """Each run within the span, and how many records it has there."""
+        query = (
+            f"SELECT info, count FROM (SELECT run, count(*) AS count {_WITHIN} GROUP BY run) "
+            "JOIN runs ON stream = :stream AND number = run ORDER BY run"
+        )
+        rows = self._rows(query, self._values(series, span))
+        return [(RunInfo(**orjson.loads(info)), count) for info, count in rows]
+
+    def _fetch(self, series: Series, span: Span, ending: str) -> list[Record]:
+        query = f"SELECT run, position, time, data, id {_WITHIN} ORDER BY position {ending}"
+        records, size = [], 0
+        with closing(open_to_read(self._path)) as connection:
+            connection.execute("BEGIN")  # so that retention can't take a run from under its records
+            for run, index, time, data, order in connection.execute(
+                query, self._values(series, span)
+            ):
+                if run not in self._runs:
+                    (info,) = connection.execute(
+                        "SELECT info FROM runs WHERE stream = ? AND number = ?", (self._stream, run)
+                    ).fetchone()
+                    self._runs[run] = RunInfo(**orjson.loads(info))
+                records.append(Record(self._runs[run], series, index, time, data, order))
+                size += len(data)
+                if size >= _BATCH_BYTES:
+                    break
+        return records
+
+    def _values(self, series: Series, span: Span) -> dict[str, Any]:
+        return vars(span) | {"stream": self._stream, "series": series}
+
+    def _rows(self, query: str, values: dict[str, Any]) -> list[Any]:
+        with closing(open_to_read(self._path)) as connection:
+            return connection.execute(query, values).fetchall()

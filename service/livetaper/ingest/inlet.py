@@ -1,0 +1,136 @@
+"""One SUB socket, bound or connected, and what is known of its peers."""
+
+import socket as sockets
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from livetaper import limits
+from livetaper.errors import InputError, LivetaperError
+from livetaper.ingest import wire
+from livetaper.ingest.curve import Curve
+
+Decode = Callable[[list[bytes]], list[wire.Message]]
+
+# ZeroMQ hangs up on a larger part before reading it. Between the two, the refusal has a reason.
+_HANG_UP_BYTES = 2 * limits.MESSAGE_BYTES
+_HELD_PER_PEER = 16  # messages
+_REDIAL_SECONDS = 1.0
+_PEER_EVENTS = (
+    zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+)
+
+
+class EndpointError(LivetaperError):
+    """An address can't be listened on or connected to."""
+
+
+class Inlet:
+    """`stream` and `decode` are for a producer with a format of its own."""
+
+    def __init__(
+        self,
+        context: zmq.Context[zmq.Socket[bytes]],
+        curve: Curve | None = None,
+        stream: str | None = None,
+        decode: Decode | None = None,
+    ) -> None:
+        self.stream, self._decode = stream, decode
+        self._dialled: str | None = None
+        self._hung_up_at: float | None = None
+        self.peers = 0
+        self.socket = context.socket(zmq.SUB)
+        self.socket.linger = 500  # ms, for the last receipts
+        self.socket.rcvhwm = _HELD_PER_PEER
+        self.socket.maxmsgsize = _HANG_UP_BYTES
+        self.socket.backlog = 1024
+        # Not ZeroMQ's heartbeats, which would time out on a publisher that is being held back.
+        self.socket.tcp_keepalive = 1
+        self.socket.tcp_keepalive_idle = 10
+        self.socket.tcp_keepalive_intvl = 5
+        self.socket.tcp_keepalive_cnt = 3
+        if curve:
+            curve.protect(self.socket)
+        self.socket.subscribe(b"")
+        self._monitor = self.socket.get_monitor_socket(_PEER_EVENTS)
+
+    def bind(self, endpoint: str) -> str:
+        """Gives the address in full, with any free port that was asked for."""
+        try:
+            self.socket.ipv6 = "[" in endpoint
+            _refuse_ipc_in_use(endpoint)
+            self.socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+        except zmq.ZMQError as error:
+            raise EndpointError(
+                f"can't listen on {endpoint}: {zmq.strerror(error.errno or 0)}; "
+                "choose another --bind, such as tcp://127.0.0.1:5556"
+            ) from None
+        return self.socket.get_string(zmq.LAST_ENDPOINT)
+
+    def connect(self, endpoint: str) -> None:
+        try:
+            self.socket.ipv6 = "[" in endpoint
+            self.socket.connect(endpoint)
+        except zmq.ZMQError as error:
+            raise EndpointError(
+                f"can't connect to {endpoint}: {zmq.strerror(error.errno or 0)}; "
+                "write it as tcp://HOST:PORT"
+            ) from None
+        self._dialled = endpoint
+
+    def receive(self) -> list[bytes] | None:
+        try:
+            return self.socket.recv_multipart(zmq.DONTWAIT)
+        except zmq.Again:
+            return None
+
+    def decode(self, parts: list[bytes]) -> list[wire.Message]:
+        """Raises `InputError` for a malformed message."""
+        return self._decode(parts) if self._decode else [wire.parse(parts)]
+
+    def salvage(self, parts: list[bytes]) -> tuple[str | None, str | None]:
+        """The stream's name and the receipt of a malformed message, where they are known."""
+        return (self.stream, None) if self._decode else wire.salvage(parts)
+
+    def answer(self, receipt: str, refusal: str | None = None) -> None:
+        """A subscription is the one thing that a SUB socket can send to its publishers."""
+        text = f"receipt {receipt}" if refusal is None else f"refused {receipt} {refusal:.200}"
+        self.socket.subscribe(b"\xff" + text.encode())
+        self.socket.unsubscribe(b"\xff" + text.encode())
+
+    def watch_peers(self) -> None:
+        """Raises `InputError`, having dialled again, where ZeroMQ gave a peer up for good."""
+        # Asking also lets a new peer be sent the subscription while this socket isn't being read.
+        has_input = self.socket.poll(0)
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            self.peers += event in (zmq.EVENT_ACCEPTED, zmq.EVENT_CONNECTED)
+            self.peers -= event == zmq.EVENT_DISCONNECTED
+            self._hung_up_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
+        if not self._dialled or self._hung_up_at is None or has_input:
+            return
+        if time.monotonic() > self._hung_up_at + _REDIAL_SECONDS:
+            self._hung_up_at = None
+            with suppress(zmq.ZMQError):
+                self.socket.disconnect(self._dialled)
+            self.socket.connect(self._dialled)
+            raise InputError(
+                f"{self._dialled} sent a message over the limit of {limits.MESSAGE_BYTES} bytes, "
+                "or is not a publisher that this service can read"
+            )
+
+    def close(self) -> None:
+        self.socket.disable_monitor()
+        self._monitor.close(linger=0)
+        self.socket.close()
+
+
+def _refuse_ipc_in_use(endpoint: str) -> None:
+    # ZeroMQ would take the path from its owner without a word.
+    if endpoint.startswith("ipc://") and hasattr(sockets, "AF_UNIX"):
+        with sockets.socket(sockets.AF_UNIX) as probe, suppress(OSError):
+            probe.connect(endpoint.removeprefix("ipc://"))
+            raise zmq.ZMQError(zmq.EADDRINUSE)

@@ -1,0 +1,193 @@
+"""Puts the service together, runs it, and takes it apart in order."""
+
+import asyncio
+import gc
+import logging
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from typing import NamedTuple
+
+import uvicorn
+import zmq
+from starlette.types import ASGIApp
+
+from livetaper.api.app import create_app
+from livetaper.api.backend import Backend
+from livetaper.api.hub import Hub
+from livetaper.config import Config
+from livetaper.errors import SettingsError
+from livetaper.history.store import Store
+from livetaper.ingest.curve import Curve
+from livetaper.ingest.inlet import EndpointError, Inlet
+from livetaper.settings import Settings
+from livetaper.stream.planner import Planner
+from livetaper.stream.registry import Registry
+from livetaper.stream.worker import Worker
+
+log = logging.getLogger("livetaper")
+
+_SPARE_CONNECTIONS = 1000  # for REST, beside the websockets
+
+
+class Running(NamedTuple):
+    url: str
+    endpoint: str | None
+    """Where a publisher on this machine can connect."""
+    stopping: threading.Event
+
+
+def serve(
+    config: Config,
+    on_ready: Callable[[Running], None] | None = None,
+    private_bind: str | None = None,
+) -> None:
+    """Run until Ctrl-C or SIGTERM. `on_ready` gets a thread of its own.
+
+    `private_bind` is one more ZeroMQ address, which asks for no key.
+    """
+    _prepare_process()
+    with ExitStack() as stack:
+        curve = Curve(config.curve_key, config.curve_client) if config.curve_key else None
+        listener = stack.enter_context(_listen(config.host, config.port))
+        inlets, endpoint = _open_inlets(stack, config, curve, private_bind)
+        store = stack.enter_context(closing(Store(config.data_dir, config.retention)))
+        declared = {source.stream: Settings.parse({}) for source in config.sources} | config.streams
+        registry = Registry(store, Planner(declared, config.limits), config.stall_seconds)
+        worker, hub = Worker(registry, store, inlets), Hub(config.limits.clients)
+        server = _web_server(config, create_app(config, Backend(worker, hub, curve)))
+        running = Running(
+            _url(config, listener), endpoint and _reachable(endpoint), threading.Event()
+        )
+
+        def announce() -> None:
+            if config.input_is_open:
+                log.warning("Anyone who can reach %s can publish; set --curve-key", endpoint)
+            log.info("History is in %s", config.data_dir)
+            log.info("Serving on %s, taking samples on %s", running.url, endpoint or "no address")
+            if on_ready:
+                threading.Thread(target=on_ready, args=[running], daemon=True).start()
+
+        stack.callback(running.stopping.set)
+        asyncio.run(_run(server, listener, worker, hub, announce))
+
+
+async def _run(
+    server: uvicorn.Server,
+    listener: socket.socket,
+    worker: Worker,
+    hub: Hub,
+    announce: Callable[[], None],
+) -> None:
+    def stop(*_: object) -> None:
+        server.should_exit = True
+
+    # uvicorn takes the signals over while it runs, and then hands them on to these.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    loop = asyncio.get_running_loop()
+    worker.deliver = lambda deliveries: loop.call_soon_threadsafe(hub.deliver, deliveries)
+    working = loop.run_in_executor(None, worker.run)
+    working.add_done_callback(stop)
+    serving = asyncio.create_task(server.serve([listener]))
+    try:
+        while not (server.started or serving.done()):
+            await asyncio.sleep(0.005)
+        gc.freeze()  # or each full collection would walk all that was imported
+        announce()
+        await serving
+    finally:
+        worker.stop()
+        await working
+    log.info("Stopped")
+
+
+def _prepare_process() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    log.setLevel(logging.INFO)
+    # The event loop waits this long for the interpreter whenever the worker is busy.
+    sys.setswitchinterval(0.0005)
+    if sys.platform != "win32":
+        import resource
+
+        # Each publisher and client is an open file, and the usual allowance is 1024 or fewer.
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 10_240 if hard == resource.RLIM_INFINITY else hard
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host.strip("[]"), port), family=family)
+    except (OSError, TypeError) as error:
+        reason = str(getattr(error, "strerror", error)).partition(" (while")[0]
+        raise EndpointError(
+            f"can't listen on {host}:{port}: {reason}; choose another --port or --host"
+        ) from None
+    # Connections inherit this. Without it, a small message can wait 40 ms for the one before.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _open_inlets(
+    stack: ExitStack, config: Config, curve: Curve | None, private_bind: str | None
+) -> tuple[list[Inlet], str | None]:
+    context = stack.enter_context(zmq.Context())
+    if curve:
+        stack.callback(curve.start(context).stop)
+    inlets: list[Inlet] = []
+
+    def add(inlet: Inlet) -> Inlet:
+        inlets.append(stack.enter_context(closing(inlet)))
+        return inlet
+
+    endpoint = add(Inlet(context, curve)).bind(config.bind) if config.bind else None
+    if private_bind:
+        add(Inlet(context)).bind(private_bind)
+    for address in config.connect:
+        add(Inlet(context, curve)).connect(address)
+    for source in config.sources:
+        add(Inlet(context, None, source.stream, source.decoder().decode)).connect(source.endpoint)
+    return inlets, endpoint
+
+
+def _web_server(config: Config, app: ASGIApp) -> uvicorn.Server:
+    options = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        server_header=False,
+        ws="websockets-sansio",
+        ws_per_message_deflate=False,
+        ws_max_size=4096,  # clients have nothing to say
+        ws_ping_timeout=300,  # a client that is only behind is told `skipped`, not cut off
+        limit_concurrency=config.limits.clients + _SPARE_CONNECTIONS,
+        timeout_graceful_shutdown=2,
+        ssl_certfile=config.tls_cert,
+        ssl_keyfile=config.tls_key,
+    )
+    try:
+        options.load()
+    except OSError as error:
+        raise SettingsError(
+            f"can't use the TLS certificate {config.tls_cert} and its key: {error.strerror}; "
+            "give PEM files that belong together"
+        ) from None
+    return uvicorn.Server(options)
+
+
+def _url(config: Config, listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = f"[{host}]" if ":" in host else host
+    return _reachable(f"{'https' if config.tls_cert else 'http'}://{host}:{port}")
+
+
+def _reachable(address: str) -> str:
+    """A wildcard can be listened on, but not everywhere be connected to."""
+    return address.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")

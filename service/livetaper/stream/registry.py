@@ -1,0 +1,193 @@
+"""All the streams: making, finding and describing them, and keeping one's faults from the rest."""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from livetaper.engine.events import Kind
+from livetaper.engine.snapshot import from_plain
+from livetaper.errors import LivetaperError
+from livetaper.history.database import StoreError
+from livetaper.history.records import KINDS
+from livetaper.history.store import Store, StreamUpdate
+from livetaper.ingest.backlog import Backlog
+from livetaper.ingest.wire import Message
+from livetaper.limits import LimitError
+from livetaper.stream.counters import Complaints, Counters
+from livetaper.stream.output import Status
+from livetaper.stream.planner import Planner, Signal
+from livetaper.stream.stream import Stream, StreamState
+
+_SHORT_BLOCK_WINDOWS = 4
+
+
+class UnknownStreamError(LivetaperError):
+    """There is no such stream, or it has nothing yet of what was asked for."""
+
+
+class Registry:
+    def __init__(self, store: Store, planner: Planner, stall_seconds: float) -> None:
+        self._store, self._planner, self._stall_seconds = store, planner, stall_seconds
+        self._complaints = Complaints()
+        self._last_key = 0
+        self.streams: dict[str, Stream] = {}
+        self.backlog = Backlog()
+        self.strays = Counters()
+        """Rejects that belong to no stream."""
+        self.changed: dict[Stream, float] = {}
+        """Streams with something to save, and since when."""
+        for key, name, saved in store.saved_streams:
+            stream = self._make(key, name, from_plain(StreamState, saved["stream"]))
+            self.streams[name] = stream
+            with self.guard(stream):
+                stream.restore_alerts(saved["alerts"])
+        for name in planner.configured.keys() - self.streams.keys():
+            self._add(self._new(name))
+
+    def find(self, name: str) -> Stream:
+        if name not in self.streams:
+            reasons = [old["reason"] for old in self.strays.last_rejects if old["stream"] == name]
+            why = f"; its last message was refused: {reasons[-1]}" if reasons else ""
+            raise UnknownStreamError(f"there is no stream {name!r}{why}")
+        return self.streams[name]
+
+    def admit(self, message: Message) -> None:
+        if message.stream not in self.streams:
+            stream, header = self._new(message.stream), message.header
+            signal = Signal(header.sample_rate, header.channels, header.unit, header.preset)
+            self._planner.layout(stream.name, {}, signal)
+            self._add(stream)
+
+    def configure(self, name: str, chosen: dict[str, Any]) -> Stream:
+        stream = self.streams.get(name) or self._new(name)
+        self.wake(stream)
+        stream.configure(chosen)
+        self._add(stream)
+        return stream
+
+    def delete(self, name: str) -> Stream:
+        stream = self.find(name)
+        try:
+            self._store.delete(stream.key)
+        except sqlite3.Error as error:
+            raise StoreError(f"history is failing ({error}), so nothing can be deleted") from None
+        stream.abandon_run()
+        del self.streams[name]
+        self.changed.pop(stream, None)
+        for arrival in self.backlog.discard(name):
+            self.strays.add(dropped=1)
+            arrival.answer("the stream was deleted")
+        return stream
+
+    def is_forgotten(self, stream: Stream, before: float) -> bool:
+        """Whether it has no settings to keep, and no sample since that time."""
+        state = stream.state
+        return (
+            (state.last_heard or state.created) < before
+            and state.chosen is None
+            and stream.name not in self._planner.configured
+            and not self.backlog.size_of(stream.name)
+        )
+
+    def is_long(self, message: Message) -> bool:
+        run = self.streams[message.stream].state.run
+        return run is not None and len(message.samples) > _SHORT_BLOCK_WINDOWS * run.info.window
+
+    def reject(self, stream: str | None, reason: str) -> None:
+        owner = self.streams.get(stream or "")
+        (owner.state.counters if owner else self.strays).reject(stream, reason)
+        if owner:
+            self.touch(owner)
+        self._complaints.log(f"Rejected a message{f' for {stream!r}' if stream else ''}: {reason}")
+
+    def drop(self, stream: str) -> None:
+        self.streams[stream].state.counters.add(dropped=1)
+        self._complaints.log(f"Dropping messages for {stream!r}: it sends faster than is analysed")
+
+    def touch(self, stream: Stream) -> None:
+        self.changed.setdefault(stream, time.monotonic())
+
+    @contextmanager
+    def guard(self, stream: Stream) -> Iterator[None]:
+        """Whatever goes wrong inside costs this stream its run, and nothing more."""
+        try:
+            yield
+        except Exception as error:
+            self.fail(stream, error)
+
+    def fail(self, stream: Stream, error: Exception) -> None:
+        stream.abandon_run()
+        stream.state.counters.add(failures=1)
+        self.touch(stream)
+        self._complaints.log(f"Gave up the run of {stream.name!r}; history is kept", error)
+
+    def wake(self, stream: Stream) -> None:
+        """Bring back the engine of a run from before a restart."""
+        with self.guard(stream):
+            stream.wake()
+
+    def update_of(self, stream: Stream) -> StreamUpdate:
+        with self.guard(stream):
+            return stream.update()
+        return stream.update()
+
+    def phase(self, stream: Stream, now: float) -> str:
+        if stream.state.run is None:
+            return "waiting"
+        if stream.state.run.ended:
+            return "ended"
+        return "stalled" if (stream.idle_seconds(now) or 0) >= self._stall_seconds else "live"
+
+    def statuses(self) -> list[Status]:
+        return [self.status(stream) for _, stream in sorted(self.streams.items())]
+
+    def status(self, stream: Stream) -> Status:
+        state, now = stream.state, time.time()
+        next_index = {kind: state.output.next_index[kind] for kind in KINDS}
+        fields = {
+            "name": stream.name,
+            "state": self.phase(stream, now),
+            "created": state.created,
+            "settings": stream.described_settings(),
+            "first_index": {kind: self._first_index(stream, kind) for kind in KINDS},
+            "next_index": next_index,
+            "last_time": state.output.last_time,
+            "idle_seconds": stream.idle_seconds(now),
+            "alerts": [
+                {"type": "alert", "stream": stream.name, **alert}
+                for alert in state.output.active_alerts
+            ],
+            "counters": {
+                **state.counters.counts,
+                "last_rejects": state.counters.last_rejects,
+                "ingest_lag_seconds": self.backlog.lag_of(stream.name),
+                "queued_bytes": self.backlog.size_of(stream.name),
+            },
+        }
+        return Status(state.run.info if state.run else None, fields)
+
+    def _first_index(self, stream: Stream, kind: Kind) -> int:
+        with suppress(sqlite3.Error):  # readiness reports a failing store
+            if (index := self._store.first_index(stream.key, kind)) is not None:
+                return index
+        return stream.state.output.next_index[kind]
+
+    def _new(self, name: str) -> Stream:
+        most = self._planner.capacity.streams
+        if len(self.streams) >= most:
+            raise LimitError(
+                f"the service is at its limit of {most} streams (limits.streams); delete one"
+            )
+        # Never the key of a deleted stream, whose records may still be in the store.
+        key = max(self._last_key + 1, time.time_ns() // 1000)
+        return self._make(key, name, StreamState(created=time.time()))
+
+    def _make(self, key: int, name: str, state: StreamState) -> Stream:
+        self._last_key = max(self._last_key, key)
+        return Stream(key, name, state, self._planner, lambda: self._store.journal(key))
+
+    def _add(self, stream: Stream) -> None:
+        self.streams[stream.name] = stream
+        self.touch(stream)

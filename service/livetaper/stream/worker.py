@@ -1,0 +1,226 @@
+"""The one thread that reads the sockets, runs the engine and writes the store.
+
+Nothing reaches a client, and no publisher gets its receipt, before it is committed. Other threads
+reach the streams only through `call`.
+"""
+
+import logging
+import math
+import socket
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
+
+import zmq
+
+from livetaper.errors import LivetaperError
+from livetaper.history.store import Store
+from livetaper.ingest.backlog import Arrival
+from livetaper.ingest.inlet import Inlet
+from livetaper.ingest.intake import Intake
+from livetaper.stream.output import News
+from livetaper.stream.recorder import Recorder
+from livetaper.stream.registry import Registry
+from livetaper.stream.stream import Stream
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+_TURN_SECONDS = 0.002  # of work between looks at the sockets
+_COMMIT_SECONDS = 0.01  # the longest that a busy worker holds news back, to share a commit
+_TICK_SECONDS = 0.1
+_SAVE_SECONDS = 1.0  # the longest that the samples of an unfinished window stay unsaved
+_SHORTEST_LIFE_SECONDS = 86_400
+
+
+class Delivery(NamedTuple):
+    stream: str
+    news: Sequence[News] | None
+    """None once the stream is deleted."""
+
+
+class Worker:
+    def __init__(self, registry: Registry, store: Store, inlets: Sequence[Inlet]) -> None:
+        self.registry, self.store = registry, store
+        self.recorder = Recorder(store, registry.update_of)
+        self.deliver: Callable[[list[Delivery]], object] = lambda _: None
+        self._intake = Intake(inlets, registry.backlog, registry)
+        self._calls: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
+        self._bell, self._bell_push = socket.socketpair()
+        self._bell_push.setblocking(False)
+        self._stopping = False
+        self._urgent: set[Stream] = set()
+        self._urgent_since = 0.0
+        self._receipts: list[tuple[Arrival, str | None]] = []
+        self._announced: dict[Stream, tuple[object, ...]] = {}
+        self._may_prune = False
+
+    def call(self, job: Callable[[], Result]) -> Future[Result]:
+        """Run `job` between turns. All that it sees, and all that it does, is committed."""
+        future: Future[Result] = Future()
+        self._calls.append((job, future))
+        self._ring()
+        return future
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._ring()
+
+    def delete(self, name: str) -> None:
+        stream = self.registry.delete(name)
+        self.recorder.forget(stream)
+        self._announced.pop(stream, None)
+        self.deliver([Delivery(name, None)])
+
+    def run(self) -> None:
+        backlog = self.registry.backlog
+        self._resume_backlog()
+        next_tick = worked = 0.0
+        while not self._stopping:
+            wait = 0 if backlog or self._may_prune else max(0, next_tick - time.monotonic())
+            self._listen(wait, reading_seconds=max(_TURN_SECONDS, worked))
+            began = time.monotonic()
+            while backlog and time.monotonic() < began + _TURN_SECONDS:
+                backlog.serve_next(self._take)
+            now = time.monotonic()
+            if self._urgent and (not backlog or now > self._urgent_since + _COMMIT_SECONDS):
+                self._commit()
+            if now >= next_tick:
+                next_tick = now + _TICK_SECONDS
+                self._tick()
+            elif self._may_prune:
+                self._may_prune = self.recorder.prune()
+            worked = time.monotonic() - began
+        self._shut_down()
+
+    def _ring(self) -> None:
+        with suppress(OSError):  # it is ringing already, or the worker has gone
+            self._bell_push.send(b"\0")
+
+    def _listen(self, wait: float, reading_seconds: float) -> None:
+        inlets, bell = self._intake.open_inlets(), self._bell.fileno()
+        poller = zmq.Poller()
+        for each in (bell, *(inlet.socket for inlet in inlets)):
+            poller.register(each, zmq.POLLIN)
+        ready = dict(poller.poll(math.ceil(wait * 1000)))
+        for inlet in inlets:
+            if inlet.socket in ready:
+                self._intake.read(inlet, reading_seconds)
+        if bell in ready:
+            self._bell.recv(65_536)
+            self._answer_calls()
+
+    def _take(self, arrival: Arrival) -> bool:
+        stream = self.registry.streams[arrival.message.stream]
+        was_running, rest, refusal = stream.is_running, None, None
+        try:
+            rest = stream.take(arrival.message, arrival.time, time.time())
+        except LivetaperError as error:
+            refusal = str(error)
+            self.registry.reject(stream.name, refusal)
+        except Exception as error:
+            self.registry.fail(stream, error)
+            # The fault may have lain in the old run alone, so a new one gets a try.
+            rest, refusal = arrival.message if was_running else None, "the engine failed on it"
+        self.registry.touch(stream)
+        has_receipt = rest is None and arrival.message.header.receipt is not None
+        if has_receipt:
+            self._receipts.append((arrival, refusal))
+        if has_receipt or self._has_news(stream):
+            self._hurry(stream)
+        arrival.message = rest or arrival.message
+        return rest is None
+
+    def _has_news(self, stream: Stream) -> bool:
+        return bool(stream.output.news) or self._outline(stream) != self._announced.get(stream)
+
+    def _outline(self, stream: Stream) -> tuple[object, ...]:
+        """Clients get the description again when this changes."""
+        run = stream.state.run
+        return self.registry.phase(stream, time.time()), run and run.info, stream.state.chosen
+
+    def _hurry(self, stream: Stream) -> None:
+        if not self._urgent:
+            self._urgent_since = time.monotonic()
+        self._urgent.add(stream)
+
+    def _commit(self, others: Collection[Stream] = ()) -> None:
+        streams, self._urgent = self._urgent.union(others), set()
+        self.recorder.save(streams)
+        deliveries = []
+        for stream in streams:
+            self.registry.changed.pop(stream, None)
+            news, stream.output.news = stream.output.news, []
+            if (outline := self._outline(stream)) != self._announced.get(stream):
+                self._announced[stream] = outline
+                news.append(self.registry.status(stream))
+            if news:
+                deliveries.append(Delivery(stream.name, news))
+        if deliveries:
+            self.deliver(deliveries)
+        while self._receipts:
+            arrival, refusal = self._receipts.pop(0)
+            arrival.answer(refusal)
+
+    def _answer_calls(self) -> None:
+        for _ in range(len(self._calls)):
+            job, future = self._calls.popleft()
+            if not future.set_running_or_notify_cancel():
+                continue
+            if self._urgent:
+                self._commit()
+            try:
+                future.set_result(job())
+            except Exception as error:
+                future.set_exception(error)
+
+    def configure(self, name: str, chosen: dict[str, Any]) -> Stream:
+        stream = self.registry.configure(name, chosen)
+        self._commit([stream])
+        return stream
+
+    def _tick(self) -> None:
+        registry, now = self.registry, time.time()
+        self._intake.watch_peers()
+        forgotten_before = min(self.store.pruner.retention.cutoff, now - _SHORTEST_LIFE_SECONDS)
+        for stream in list(registry.streams.values()):
+            idle = stream.idle_seconds(now)
+            if idle is not None and idle < _TICK_SECONDS:
+                continue
+            if stream.state.run and stream.is_running and idle:
+                stream.output.note_silence(stream.state.run, idle)
+            if self._has_news(stream):
+                self._hurry(stream)
+            elif registry.is_forgotten(stream, forgotten_before) and not self.recorder.fault:
+                with suppress(LivetaperError):
+                    self.delete(stream.name)
+        self._may_prune = self.recorder.prune()
+        stale = time.monotonic() - _SAVE_SECONDS
+        self._commit([stream for stream, since in registry.changed.items() if since < stale])
+
+    def _resume_backlog(self) -> None:
+        with suppress(sqlite3.Error, ValueError):  # what can't be read shows as a gap
+            for entry in self.store.take_backlog():
+                if entry["stream"] in self.registry.streams:
+                    self.registry.backlog.add(Arrival.from_entry(entry))
+
+    def _shut_down(self) -> None:
+        """Runs stay open, and what still waits is kept, for the next start to go on with."""
+        registry = self.registry
+        self._listen(0, reading_seconds=1.0)
+        self.recorder.retry_now()
+        self._commit(list(registry.changed))
+        try:
+            self.store.keep_backlog(arrival.packed() for arrival in registry.backlog)
+        except sqlite3.Error as error:
+            log.error("Lost %d bytes of waiting messages: %s", registry.backlog.size, error)
+        else:
+            for arrival in registry.backlog:
+                arrival.answer()
+        self._bell.close()
+        self._bell_push.close()
