@@ -1,0 +1,44 @@
+/** Whether a picture may be called live. Anything in doubt is not. */
+
+import { duration } from "../app/format.js";
+import { hopOf } from "./description.js";
+
+/**
+ * @typedef {object} Freshness
+ * @property {"live" | "waiting" | "ended" | "stale"} state
+ * @property {string} label A word or two.
+ * @property {string} notice What to write across the picture.
+ */
+
+const GRACE_SECONDS = 5;
+
+/**
+ * @param {import("./description.js").Description} stream
+ * @param {import("./directory.js").Directory} directory
+ * @param {import("./feed.js").Feed} [feed] Left out where none is open.
+ * @returns {Freshness}
+ */
+export function freshnessOf(stream, directory, feed) {
+  if (directory.isOffline) {
+    return stale("Offline", `No connection for ${duration(directory.secondsSinceHeard)}`);
+  }
+  const idle = duration((stream.idle_seconds ?? 0) + directory.secondsSinceHeard);
+  if (stream.state === "stalled") return stale("Stalled", `No samples for ${idle}`);
+  if (stream.state === "ended") return { state: "ended", label: "Ended", notice: "Stream ended" };
+  if (stream.state === "waiting") {
+    return { state: "waiting", label: "Waiting", notice: "Waiting for samples" };
+  }
+  const unmoved = directory.secondsSinceFrame(stream);
+  if (unmoved > 2 * hopOf(stream) + GRACE_SECONDS) {
+    return stale("Delayed", `No new spectrum for ${duration(unmoved)}`);
+  }
+  const behind = feed ? (performance.now() - feed.caughtUpAt) / 1000 : 0;
+  if (behind > GRACE_SECONDS) return stale("Delayed", `This screen is ${duration(behind)} behind`);
+  const notice = stream.last_time === null ? "Filling the first window" : "";
+  return { state: "live", label: "Live", notice };
+}
+
+/** @param {string} label @param {string} notice @returns {Freshness} */
+function stale(label, notice) {
+  return { state: "stale", label, notice };
+}

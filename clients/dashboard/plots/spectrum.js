@@ -1,0 +1,61 @@
+/** One window's spectrum with its interval. */
+
+import { hasNoSignal } from "../data/samples.js";
+import { BAND_EDGE, Chart, axis, line, valueAxis } from "./chart.js";
+import { finiteOrNull } from "./series.js";
+
+/** @typedef {import("../data/description.js").Range} Range */
+
+const MARGIN_DB = 10;
+
+export class Spectrum {
+  /** @type {Range} */ #band = [0, 1];
+  /** @type {Range} */ #levels = [0, 1];
+
+  /** @param {HTMLElement} host @param {string} unit */
+  constructor(host, unit) {
+    this.chart = new Chart(host, (look) => ({
+      padding: [0.5 * look.rem, 0.9 * look.rem, 0, 0],
+      scales: {
+        x: { time: false, range: () => this.#band },
+        // Tied to the colour bar, so that the axis holds still as the cursor moves.
+        y: { range: (_plot, least, most) => this.#rangeFor(least, most) },
+      },
+      axes: [
+        axis(look, { label: "Hz", size: 1.4 * look.rem, space: 2.8 * look.rem }),
+        valueAxis(look, unit),
+      ],
+      series: [
+        {},
+        { ...BAND_EDGE, auto: false },
+        { ...BAND_EDGE, auto: false },
+        { ...line(look.colour("muted"), look.rem / 16), auto: false },
+        line(look.colour("accent"), look.rem / 9),
+      ],
+      bands: [{ series: [1, 2], fill: `${look.colour("accent")}38` }],
+    }));
+  }
+
+  /** @param {import("../data/samples.js").Column | undefined} column @param {Range} band @param {Range} levels */
+  draw(column, band, levels) {
+    this.#band = band;
+    this.#levels = levels;
+    this.chart.draw([column, column?.lower, ...band, ...levels], () => {
+      if (!column || hasNoSignal(column)) return [[], [], [], [], []];
+      const { freqs, upper, lower, multitaper, psd } = column;
+      const series = [upper, lower, multitaper, psd].map((spectrum) =>
+        // A power of zero is minus infinity in decibels: far below the axis, not missing.
+        freqs.map((_, bin) => finiteOrNull(Math.max(spectrum?.[bin] ?? NaN, levels[0] - 200))),
+      );
+      return [freqs, ...series];
+    });
+  }
+
+  /** @param {number | null} least @param {number | null} most @returns {Range} */
+  #rangeFor(least, most) {
+    const [low, high] = this.#levels;
+    const bottom = Math.max(low - 4 * MARGIN_DB, Math.min(low - MARGIN_DB, least ?? low));
+    const top = Math.max(high + MARGIN_DB, (most ?? high) + MARGIN_DB / 2);
+    return [MARGIN_DB * Math.floor(bottom / MARGIN_DB), MARGIN_DB * Math.ceil(top / MARGIN_DB)];
+  }
+}

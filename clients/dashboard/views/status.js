@@ -1,0 +1,80 @@
+/** The parts that say how a stream is, shared by the overview and the stream's own page. */
+
+import { el, setList, setText } from "../app/dom.js";
+import { estimatorName, moment, significant } from "../app/format.js";
+
+/** @typedef {import("../data/description.js").Description} Description */
+
+const PRESETS = new Map([
+  ["eeg", "EEG"],
+  ["enf", "Mains frequency"],
+]);
+// Further from this device's clock than this, a live stream is a replay or a clock is wrong.
+const CLOCK_SLACK_SECONDS = 60;
+
+export class Status {
+  pill = el("span", { class: "pill", role: "status" });
+  summary = el("p", { class: "summary" });
+  /** Goes over the picture. */
+  notice = el("div", { class: "notice" });
+  alerts = el("ul", { class: "alerts", "aria-label": "Active alerts", "aria-live": "assertive" });
+
+  /**
+   * @param {Description} stream @param {import("../data/freshness.js").Freshness} freshness
+   * @param {import("../data/feed.js").Feed} feed @param {boolean} [isPaused]
+   */
+  render(stream, freshness, feed, isPaused = false) {
+    this.pill.dataset.state = freshness.state;
+    setText(this.pill, freshness.label);
+    setText(this.summary, summaryOf(stream));
+    const [tone, ...lines] = noticeOf(stream, freshness, feed, isPaused);
+    this.notice.dataset.tone = tone;
+    setList(this.notice, lines.filter(Boolean), (text) => el("span", {}, text));
+    const alerts = stream.alerts.map(({ name, message, time }) => [name, message, moment(time)]);
+    setList(this.alerts, alerts, ([name, message, since]) =>
+      el(
+        "li",
+        {},
+        el("strong", {}, name),
+        el("span", {}, message),
+        el("time", {}, `since ${since}`),
+      ),
+    );
+  }
+}
+
+/** @param {Description} stream */
+function summaryOf({ settings, channels, sample_rate: rate }) {
+  return [
+    PRESETS.get(settings.preset),
+    channels.length > 1 && `${channels.length} channels`,
+    rate && `${significant(rate, 6)} Hz`,
+    estimatorName(settings.estimator),
+  ]
+    .filter(Boolean)
+    .join(" · ");
+}
+
+/**
+ * @param {Description} stream @param {import("../data/freshness.js").Freshness} freshness
+ * @param {import("../data/feed.js").Feed} feed @param {boolean} isPaused
+ * @returns {string[]} A tone, a headline and a detail.
+ */
+function noticeOf(stream, { state, notice }, feed, isPaused) {
+  const newest = feed.latest?.end ?? stream.last_time;
+  const lastSeen = newest === null ? "" : `Last spectrum ${moment(newest)}`;
+  if (state === "stale") return ["stale", `Not live: ${notice.toLowerCase()}`, lastSeen];
+  if (isPaused) return ["paused", "Paused", `at ${moment(feed.range[1])}`];
+  if (notice) return ["quiet", notice, lastSeen];
+  if (feed.fault) return ["quiet", "History is unavailable", feed.fault];
+  if (feed.loading) return ["loading", "Loading history…"];
+  const slack = CLOCK_SLACK_SECONDS + 2 * stream.settings.window;
+  if (newest !== null && Math.abs(newest - Date.now() / 1000) > slack) {
+    return [
+      "quiet",
+      "Not the present time",
+      `The samples now arriving are dated ${moment(newest)}`,
+    ];
+  }
+  return [""];
+}

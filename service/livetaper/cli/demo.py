@@ -1,0 +1,91 @@
+"""`livetaper demo`."""
+
+import time
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import click
+
+from livetaper.cli.serve import read_options, serve_options
+from livetaper.config import Config
+from livetaper.history.retention import Retention
+from livetaper.server import Running, serve
+from livetaper.settings import Settings
+from livetaper.simulation.demo import HISTORY_SECONDS, SETTINGS, Loop, make_loops
+from livetaper_client import ClientError, Publisher
+
+_BLOCK_SECONDS = 0.2
+# Enough for the dashboard's longest span. A temporary folder may be held in memory.
+_SCRATCH_RETENTION = Retention(days=0.55, gigabytes=1.0)
+
+
+@click.command()
+@serve_options
+def command(**options: Any) -> None:
+    """Run the service with simulated streams, and print the dashboard's address.
+
+    Unless you give --data-dir, history is kept in a temporary folder that goes when it stops.
+    """
+    config = read_options(options)
+    with TemporaryDirectory(prefix="livetaper-demo-") as scratch:
+        # The demo's publishers hold no key, so they may need a way in that is theirs alone.
+        private = f"ipc://{scratch}/input" if config.curve_key or not config.bind else None
+        serve(_for_demo(config, Path(scratch)), partial(_play, private), private)
+
+
+def _for_demo(config: Config, scratch: Path) -> Config:
+    """Whatever the user chose stands."""
+    streams = {name: Settings.parse(settings) for name, settings in SETTINGS.items()}
+    changes: dict[str, Any] = {"streams": streams | config.streams}
+    if "data_dir" not in config.model_fields_set:
+        changes["data_dir"] = scratch / "data"
+        if "retention" not in config.model_fields_set:
+            changes["retention"] = _SCRATCH_RETENTION
+    return config.model_copy(update=changes)
+
+
+def _play(private: str | None, running: Running) -> None:
+    endpoint = private or running.endpoint
+    assert endpoint
+    try:
+        with ExitStack() as stack:
+            players = []
+            for loop in make_loops():
+                players.append(player := _Player(loop, endpoint))
+                # With no end, a demo started again on the same folder carries the run on.
+                stack.callback(player.publisher.close, end=False)
+                player.catch_up()
+            for player in players:
+                player.publisher.flush()
+            click.echo(f"\nThe dashboard is at {running.url}/ (Ctrl-C stops the demo)\n")
+            while not running.stopping.wait(_BLOCK_SECONDS):
+                for player in players:
+                    player.catch_up()
+    except ClientError as error:
+        click.echo(f"The simulated streams have stopped: {error}", err=True)
+
+
+class _Player:
+    """Counts samples from the Unix epoch, so that every start of the demo keeps the same clock."""
+
+    def __init__(self, loop: Loop, endpoint: str) -> None:
+        self.publisher = Publisher(
+            loop.stream, loop.sample_rate, loop.channels, to=endpoint, unit=loop.unit, start_time=0
+        )
+        self._loop = loop
+        self._opening = self._sample_now()
+
+    def catch_up(self) -> None:
+        """Send what is due. After the machine has slept, only the last minutes are."""
+        stop = self._sample_now()
+        earliest = stop - round(HISTORY_SECONDS * self._loop.sample_rate)
+        start = max(self.publisher.next_sample, earliest)
+        if start < stop:
+            block = self._loop.between(start - self._opening, stop - self._opening)
+            self.publisher.send(block, first_sample=start)
+
+    def _sample_now(self) -> int:
+        return int(time.time() * self._loop.sample_rate)
