@@ -96,7 +96,7 @@ def settings_options(command: Command) -> Command:
 
 def source_options(command: Command) -> Command:
     """How to read a source. Those given reach the command as `reading`, for `open_file`."""
-    flags = {
+    flags: dict[str, Callable[[Command], Command]] = {
         flag.split("/")[0][2:].replace("-", "_"): click.option(flag, **form)
         for flag, form in _SOURCE_FLAGS.items()
     }

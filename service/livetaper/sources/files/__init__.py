@@ -1,5 +1,7 @@
 """Recordings, read in blocks. A file's contents choose its reader, and failing that its name."""
 
+import re
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,11 +10,24 @@ from pathlib import Path
 from typing import Any
 
 from livetaper.errors import InputError
+from livetaper.sources.files import mne_raw
 from livetaper.sources.files.audio import open_audio
 from livetaper.sources.files.edf import open_edf
+from livetaper.sources.files.ffmpeg import open_with_ffmpeg
+from livetaper.sources.files.npy import open_npy
 from livetaper.sources.files.request import Request
+from livetaper.sources.files.text_encoding import decode_text
 from livetaper.sources.files.units import standard_unit
 from livetaper.sources.signal import Block, Signal
+
+# The version field, two fields of free text, then a date and a time.
+_EDF_START = re.compile(rb"\xffBIOSEMI|0 {7}[^\n]{160}[\d .:/-]{16}")
+_UNREAD = {
+    b"PK\x03\x04": ("a workbook, an npz or a zip archive", "save the signal as CSV or NPY"),
+    b"\xd0\xcf\x11\xe0": ("an Excel workbook", "save it as CSV"),
+    b"\x1f\x8b": ("compressed", "unpack it with gunzip first"),
+    b"MATLAB": ("a MATLAB workspace", "save the signal with writematrix or audiowrite"),
+}
 
 
 def open_file(path: str | PathLike[str], **choices: Any) -> Signal:
@@ -24,9 +39,39 @@ def open_file(path: str | PathLike[str], **choices: Any) -> Signal:
 
 
 def _open(request: Request) -> Signal:
-    if request.path.suffix.lower() in (".edf", ".bdf"):
+    path = request.path
+    for_mne = path.name.lower().endswith(mne_raw.SUFFIXES)
+    if for_mne and path.is_dir():
+        return mne_raw.open_with_mne(request)
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise InputError("it is a folder, a pipe or a device; give a file")
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if not start:
+        raise InputError("it is empty")
+    if _EDF_START.match(start):
         return open_edf(request)
-    return open_audio(request)
+    if start.startswith(b"\x93NUMPY"):
+        return open_npy(request)
+    if for_mne and not (path.suffix.lower() == ".data" and _is_text(start)):
+        return mne_raw.open_with_mne(request)
+    if path.suffix.lower() in (".edf", ".bdf"):
+        return open_edf(request)
+    if _is_text(start):
+        # Imported here, since it brings in SciPy.
+        from livetaper.sources.files.table.reader import open_table
+
+        return open_table(request)
+    for mark, (kind, fix) in _UNREAD.items():
+        if start.startswith(mark):
+            raise InputError(f"it is {kind}; {fix}")
+    return open_audio(request) or open_with_ffmpeg(request)
+
+
+def _is_text(start: bytes) -> bool:
+    text = decode_text(start).rstrip("\0")
+    is_audio = text.startswith(("RIFF", "ID3", "FORM", "OggS", "fLaC", "NIST_"))
+    return not is_audio and not re.search(r"[\0-\x08\x0e-\x19]", text)
 
 
 def _overridden(signal: Signal, request: Request) -> Signal:

@@ -93,7 +93,7 @@ def _read_header(path: Path) -> bytes:
         raise ValueError("it is not as long as it says")
     annotations = 0
     for start in range(256, 256 + 16 * count, 16):
-        if header[start : start + 16].strip() in (b"EDF Annotations", b"BDF Annotations"):
+        if re.fullmatch(rb"[EB]DF Annotations ", header[start : start + 16]):
             header[start : start + 16] = _ANNOTATIONS.encode().ljust(16)
             annotations += 1
     ranges = slice(256 + 104 * count, 256 + 136 * count)
@@ -116,9 +116,11 @@ def _unit(signal: EdfSignal) -> str | None:
 def _is_calibrated(signal: EdfSignal) -> bool:
     # Where it isn't, edfio gives the bare integers.
     try:
-        return abs(signal.physical_max - signal.physical_min) * abs(
-            signal.digital_max - signal.digital_min
-        ) > 0
+        return (
+            abs(signal.physical_max - signal.physical_min)
+            * abs(signal.digital_max - signal.digital_min)
+            > 0
+        )
     except ValueError:
         return False
 

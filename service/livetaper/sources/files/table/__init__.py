@@ -1,0 +1,1 @@
+"""CSV, TSV and TXT, as devices and spreadsheets save them."""

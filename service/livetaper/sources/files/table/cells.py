@@ -1,0 +1,144 @@
+"""Numbers and dates, as people and programs spell them."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Literal
+
+import numpy as np
+
+from livetaper.engine.arrays import Floats
+
+Kind = Literal["empty", "number", "stamp", "text"]
+Decimal = Literal["point", "comma"]
+
+_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "none", "#num!"}
+_NUMBER = re.compile(
+    r"[+-]?(((\d+|\d{1,3}([.,' ]\d{3})+)([.,]\d+|\.)?|[.,]\d+)(e[+-]?\d+)?|inf(inity)?)", re.I
+)
+_SPELLINGS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_GROUPED = {
+    "point": re.compile(r"[+-]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
+    "comma": re.compile(r"[+-]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
+}
+_CLOCK = re.compile(
+    r"(?:^|[ T_-])(?:(\d+):)?(\d\d?):(\d\d)(?:[.,:](\d+))?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:z|utc|gmt|[+-]\d\d:?\d\d)?$",
+    re.I,
+)
+_DATE = re.compile(r"(\d{1,4})([./-])(\d\d?)\2(\d{1,4})")
+
+
+def _tidy(cell: str) -> str:
+    return cell.translate(_SPELLINGS).strip()
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def kind_of(cell: str) -> Kind:
+    cell = _tidy(cell)
+    if not cell:
+        return "empty"
+    if _NUMBER.fullmatch(cell) or is_missing(cell):
+        return "number"
+    is_stamp = _DATE.fullmatch(cell) or _CLOCK.search(cell)
+    return "stamp" if is_stamp and not re.search(r"[;\t=]|: ", cell) else "text"
+
+
+def decimal_marks(cells: Iterable[str]) -> set[Decimal]:
+    """The marks that these numbers prove. `1,234` proves neither."""
+    marks: set[Decimal] = set()
+    for cell in map(_tidy, cells):
+        point, comma = cell.rfind("."), cell.rfind(",")
+        if point != comma and _NUMBER.fullmatch(cell):
+            last: Decimal = "point" if point > comma else "comma"
+            other: Decimal = "comma" if point > comma else "point"
+            if not _GROUPED[other].fullmatch(cell):
+                marks.add(last)
+            elif cell.count(cell[max(point, comma)]) > 1:
+                marks.add(other)
+    return marks
+
+
+def number(cell: str, decimal: Decimal) -> float:
+    """NaN for a missing value. Raises ValueError for anything else that isn't a number."""
+    cell = _tidy(cell)
+    if is_missing(cell):
+        return math.nan
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(r"[,' ]" if decimal == "point" else r"[.' ]", "", cell)
+    elif decimal == "comma" and "." in cell:
+        raise ValueError(cell)
+    return float(cell.replace(",", ".") if decimal == "comma" else cell)
+
+
+def numbers(cells: Sequence[str], decimal: Decimal) -> Floats:
+    """`number` for a whole column, quickly where it is plain."""
+    try:
+        if decimal == "point":
+            return np.array(cells, dtype=np.float64)
+        if "." not in (joined := "\n".join(cells)):
+            return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64)
+    except ValueError:
+        pass
+    return np.array([number(cell, decimal) for cell in cells])
+
+
+def moment(cell: str) -> datetime | None:
+    """The date and time in a cell, unless it has no date or the date could be read two ways."""
+    cell = _tidy(cell)
+    try:
+        return datetime.fromisoformat(cell)
+    except ValueError:
+        if not (date := _DATE.match(cell)):
+            return None
+    first, month, last = int(date[1]), int(date[3]), int(date[4])
+    if len(date[1]) == 4:
+        year, day = first, last
+    elif len(date[4]) == 4 and (date[2] == "." or first > 12 or first == month):
+        year, day = last, first
+    elif len(date[4]) == 4 and month > 12:
+        year, month, day = last, first, month
+    else:
+        return None
+    seconds = datetime(year, month, day, tzinfo=UTC).timestamp() + time_of_day(cell)
+    return datetime.fromtimestamp(seconds, UTC).replace(tzinfo=None)
+
+
+def calendar_seconds(cell: str) -> float:
+    """Seconds since 1970 on the cell's own clock. NaN for an empty cell."""
+    if stamp := moment(cell):
+        return (stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp()
+    if is_missing(cell):
+        return math.nan
+    raise ValueError(cell)
+
+
+def time_of_day(cell: str) -> float:
+    """Seconds since midnight, from `h:mm:ss.f` or `mm:ss.f`. NaN for an empty cell."""
+    cell = _tidy(cell)
+    if not (clock := _CLOCK.search(cell)):
+        if is_missing(cell):
+            return math.nan
+        raise ValueError(cell)
+    hours, minutes, seconds, fraction, half = clock.groups()
+    if hours is None and fraction is None and (clock.start() or half):  # hh:mm, after a date
+        hours, minutes, seconds = minutes, seconds, "0"
+    hour = int(hours or 0)
+    if half:
+        hour = hour % 12 + 12 * (half.lower() == "p")
+    return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
+
+
+def starts_with_year(cell: str) -> bool:
+    return bool(re.match(r"\s*\d{4}[\d./-]", cell))
+
+
+def clock_cycle(cell: str) -> float | None:
+    """Seconds after which times written like this one wrap, if they are read as times of day."""
+    if kind_of(cell) != "stamp" or starts_with_year(cell):
+        return None
+    return 3600 if cell.count(":") == 1 and not _DATE.match(cell.strip()) else 86_400

@@ -1,0 +1,167 @@
+"""A table as a signal. It is read twice: once to survey it, and once for the samples."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+
+from livetaper.errors import InputError
+from livetaper.sources.files.channels import listed
+from livetaper.sources.files.request import SECONDS_PER_UNIT, Request
+from livetaper.sources.files.table import cells, rate
+from livetaper.sources.files.table.columns import Columns, assign_columns
+from livetaper.sources.files.table.rows import Table
+from livetaper.sources.files.table.survey import Survey, read_columns, survey_table
+from livetaper.sources.files.units import unify
+from livetaper.sources.signal import Block, Signal
+
+_SLOWEST_HEADSET = 50
+
+
+def open_table(request: Request) -> Signal:
+    table = Table(request)
+    columns = assign_columns(table, request)
+    notes = table.notes
+    declared = rate.declared_rate(table.dialect)
+    if columns.time is None and declared is None:
+        request.required_rate()  # before a long read, not after it
+    survey = survey_table(table, columns, notes)
+    if not survey.filled:
+        raise InputError(f"it holds no numbers under {listed(columns.signals.values())}")
+    signals = {
+        column: name
+        for column, name in columns.signals.items()
+        if column in survey.filled or request.channels
+    }
+    others = [name for column, name in enumerate(columns.names) if column not in signals]
+    if columns.device:
+        notes.append(f"Read as {columns.device.name}'s layout.")
+    if others and not request.channels:
+        notes.append(f"Left out: {listed(others)}. --channels chooses others.")
+
+    seconds = _seconds_per_unit(request, table, columns, survey)
+    sample_rate = _sample_rate(request, declared, columns, survey, seconds, notes)
+    gaps = _all_gaps(columns, survey, notes)
+    if gaps:
+        lost = sum(gaps.values())
+        notes.append(f"Gaps: {len(gaps)}, with {lost} samples ({lost / sample_rate:.4g} s) lost.")
+    unit, factors = unify([columns.units[column] for column in signals], notes)
+    return Signal(
+        sample_rate=sample_rate,
+        channels=tuple(signals.values()),
+        blocks=_blocks(table, columns, dict(zip(signals, factors, strict=True)), survey.rows, gaps),
+        unit=unit,
+        start_time=_start_time(table, columns, survey, seconds),
+        length=survey.rows + sum(gaps.values()),
+        notes=tuple(notes),
+    )
+
+
+def _seconds_per_unit(
+    request: Request, table: Table, columns: Columns, survey: Survey
+) -> float | None:
+    if columns.time is None or not survey.clock.is_even:
+        return None
+    if cells.kind_of(table.first_cell(columns.time)) == "stamp":
+        return 1.0
+    if request.time_unit:
+        return SECONDS_PER_UNIT[request.time_unit]
+    label = f"{columns.names[columns.time]} {columns.units[columns.time] or ''}"
+    return rate.seconds_per_unit(label, survey.first_stamp, survey.clock.period)
+
+
+def _sample_rate(
+    request: Request,
+    declared: float | None,
+    columns: Columns,
+    survey: Survey,
+    seconds: float | None,
+    notes: list[str],
+) -> float:
+    """What the file says, or else what the user says."""
+    if columns.time is None:
+        return declared or request.required_rate()
+    name, clock, device = columns.names[columns.time], survey.clock, columns.device
+    known = declared or request.sample_rate
+    if not clock.is_even:
+        uneven = f"the times in column {name!r} don't rise evenly"
+        if not known:
+            raise InputError(
+                f"{uneven}; if each row is one sample, in order, pass --sample-rate HZ"
+            )
+        notes.append(f"Warning: {uneven}, so they are ignored and each row is the next sample.")
+        return known
+    if seconds is None:
+        if not known:
+            raise rate.unknown_unit(name, clock.period)
+        return known
+    measured = rate.measured_rate(clock, seconds, device.rates if device else ())
+    if device and device.event_rows and measured < _SLOWEST_HEADSET and not request.sample_rate:
+        raise InputError(
+            f"it holds one row every {1 / measured:.3g} s, not the raw EEG; "
+            "record again with Mind Monitor's recording interval set to Constant"
+        )
+    if known and abs(measured / known - 1) < max(0.05 if declared else 0.005, clock.uncertainty):
+        return known
+    if declared and not request.sample_rate:
+        raise InputError(
+            f"its header says {declared:g} Hz, but column {name!r} gives {measured:g} Hz; "
+            "pass the right one as --sample-rate"
+        )
+    if not known:
+        exact = f"{1 / (clock.period * seconds):.6g}"
+        rounding = f", which gives {exact} Hz" if exact != f"{measured:.6g}" else ""
+        notes.append(f"The sample rate is from column {name!r}{rounding}.")
+    return declared or measured
+
+
+def _all_gaps(columns: Columns, survey: Survey, notes: list[str]) -> dict[int, int]:
+    """The counter's gaps, and those that only the time stamps show."""
+    gaps = dict(survey.gaps)
+    jumps = survey.clock.jumps if survey.clock.is_even else {}
+    # A wrapping counter is exact, but blind to whole cycles.
+    cycle = (columns.counter and columns.counter[1].cycle_samples) or 1
+    back = []
+    for row, size in jumps.items():
+        gaps[row] = gaps.get(row, 0) + round(size / cycle) * cycle
+        if gaps[row] < 0:
+            back.append(row)
+    if back:
+        notes.append(
+            f"Warning: the time steps back at data row {listed(str(row + 1) for row in back)}. "
+            "Rows are read in the file's order."
+        )
+    return {row: size for row, size in sorted(gaps.items()) if size > 0}
+
+
+def _start_time(
+    table: Table, columns: Columns, survey: Survey, seconds: float | None
+) -> float | None:
+    if columns.time is None or seconds is None:
+        return None
+    first = table.first_cell(columns.time)
+    if cells.kind_of(first) != "stamp":
+        start = survey.first_stamp * seconds
+        return start if 6e8 < start < 4e9 else None
+    with suppress(ValueError, OverflowError, OSError):
+        if moment := cells.moment(first):
+            return moment.timestamp()  # in this machine's time zone, unless it names one
+    return None
+
+
+def _blocks(
+    table: Table, columns: Columns, factors: dict[int, float], rows: int, gaps: dict[int, int]
+) -> Iterator[Block]:
+    gap_rows = np.array(list(gaps), dtype=int)
+    row = position = 0
+    for values in read_columns(table, columns, notes=[]):
+        samples = np.column_stack([values[column] * each for column, each in factors.items()])
+        samples = samples[: rows - row]  # the file may have grown since the survey
+        inside = gap_rows[slice(*np.searchsorted(gap_rows, [row + 1, row + len(samples)]))]
+        for start, stop in pairwise([row, *inside.tolist(), row + len(samples)]):
+            position += gaps.get(start, 0)
+            yield Block(position, samples[start - row : stop - row])
+            position += stop - start
+        if (row := row + len(samples)) == rows:
+            return
