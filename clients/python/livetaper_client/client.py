@@ -1,0 +1,189 @@
+"""Reads from the service and configures it, over REST and websocket."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal, Self, TypedDict, TypeGuard, Unpack
+
+from livetaper_client._position import Position
+from livetaper_client._reader import Reader
+from livetaper_client._service import Service, stream_path
+from livetaper_client.frame import Axes, Frame, Json, Kind
+from livetaper_client.subscription import Subscription
+
+_FRAMES_PER_PAGE = 1000
+
+
+class Selection(TypedDict, total=False):
+    """Which part of each frame to get. By default: all of `psd`, `lower` and `upper`."""
+
+    channels: Sequence[str]
+    band: tuple[float, float]
+    arrays: Sequence[Literal["psd", "lower", "upper", "multitaper"]]
+
+
+class Span(TypedDict, total=False):
+    """Which part of history to get: from an index, between Unix times, or every Nth."""
+
+    since: int
+    start: float
+    end: float
+    step: int
+
+
+class SelectedSpan(Selection, Span, total=False):
+    pass
+
+
+class Client:
+    """`ca_file` is the PEM certificate to trust for https, in place of the system's."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        token: str | None = None,
+        ca_file: str | os.PathLike[str] | None = None,
+        timeout: float = 30.0,
+    ) -> None:
+        self._service = Service(url, token, ca_file, timeout)
+
+    def close(self) -> None:
+        self._service.http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def subscribe(
+        self,
+        stream: str,
+        kind: Kind | None = None,
+        *,
+        since: int | None = None,
+        until_end: bool = False,
+        give_up_after: float | None = None,
+        **selection: Unpack[Selection],
+    ) -> Subscription[Frame]:
+        """Each frame once and in order, across disconnections, from index `since` or from now.
+
+        Both kinds by default. The stream needn't exist yet. `until_end` stops at the end of a run.
+        It waits for an absent service for `give_up_after` seconds, by default for ever.
+        """
+        position = Position(_kinds(kind), since, frames_only=True)
+        query = _query(selection) | {"kind": kind}
+        reader = Reader(self._service, stream, position, query, until_end, give_up_after)
+        return Subscription(reader, _is_frame)
+
+    def messages(
+        self,
+        stream: str,
+        kind: Kind | None = None,
+        *,
+        since: int | None = None,
+        give_up_after: float | None = None,
+        **selection: Unpack[Selection],
+    ) -> Subscription[Frame | Json]:
+        """Like `subscribe`, with the other messages (ENF points, alerts, ...) too, as dicts."""
+        position = Position(_kinds(kind), since, frames_only=False)
+        query = _query(selection) | {"kind": kind}
+        reader = Reader(self._service, stream, position, query, False, give_up_after)
+        return Subscription(reader, _is_message)
+
+    def streams(self) -> list[Json]:
+        return list(self._service.json("GET", "/v1/streams")["streams"])
+
+    def describe(self, stream: str) -> Json:
+        return self._service.json("GET", stream_path(stream))
+
+    def configure(self, stream: str, **settings: Any) -> Json:
+        """Replaces the stream's settings, also before any sample has come."""
+        return self._service.json("PUT", stream_path(stream), body=settings)
+
+    def delete(self, stream: str) -> None:
+        """Deletes the stream, with its settings and its history."""
+        self._service.json("DELETE", stream_path(stream))
+
+    def parameters(self, stream: str) -> Json:
+        return self._service.json("GET", stream_path(stream, "parameters"))
+
+    def latest(self, stream: str, kind: Kind = "filtered", **selection: Unpack[Selection]) -> Frame:
+        query: Json = _query(selection) | {"kind": kind}
+        newest = self._service.json("GET", stream_path(stream, "latest"), query)
+        # The route leaves out the axes. A description's could already be those of the next run.
+        query |= {"since": newest["index"], "limit": 1}
+        page = self._service.json("GET", stream_path(stream, "frames"), query)
+        return Axes(page).frame(newest)
+
+    def frames(
+        self, stream: str, kind: Kind = "smoothed", **choice: Unpack[SelectedSpan]
+    ) -> Iterator[Frame]:
+        """History, fetched page by page as it is read."""
+        query = _query(choice) | {"kind": kind, "limit": _FRAMES_PER_PAGE}
+        for page in self._pages(stream, "frames", "frames", query):
+            yield from map(Axes(page).frame, page["frames"])
+
+    def enf(self, stream: str, kind: Kind = "smoothed", **span: Unpack[Span]) -> Iterator[Json]:
+        for page in self._pages(stream, "enf", "points", _query(span) | {"kind": kind}):
+            yield from page["points"]
+
+    def alerts(self, stream: str, **span: Unpack[Span]) -> Iterator[Json]:
+        """Every raising and clearing. The active ones are in the stream's description."""
+        for page in self._pages(stream, "alerts", "alerts", _query(span)):
+            yield from page["alerts"]
+
+    def export(
+        self,
+        stream: str,
+        path: str | os.PathLike[str],
+        kind: Kind = "smoothed",
+        **choice: Unpack[SelectedSpan],
+    ) -> None:
+        """Saves history as .npz or .csv. The file appears only once it is whole."""
+        target = Path(path)
+        partial = target.with_name(target.name + ".partial")
+        query = _query(choice) | {"kind": kind, "format": target.suffix[1:].lower()}
+        try:
+            with (
+                self._service.request("GET", stream_path(stream, "export"), query) as response,
+                partial.open("wb") as file,
+            ):
+                file.writelines(response.iter_bytes())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _pages(self, stream: str, route: str, key: str, query: Json) -> Iterator[Json]:
+        while (page := self._service.json("GET", stream_path(stream, route), query))[key]:
+            yield page
+            query = query | {"since": page["next"]}
+
+
+def _kinds(kind: Kind | None) -> tuple[Kind, ...]:
+    if kind not in (None, "filtered", "smoothed"):
+        raise ValueError(f"kind must be 'filtered' or 'smoothed', not {kind!r}")
+    return (kind,) if kind else ("filtered", "smoothed")
+
+
+def _query(choice: Selection | Span) -> Json:
+    query: Json = {name: value for name, value in choice.items() if value is not None}
+    # The service ignores a name that it doesn't know, which would hide a slip.
+    if unknown := query.keys() - SelectedSpan.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    if "channels" in query:
+        query["channel"] = query.pop("channels")
+    if "band" in query:
+        query["band_low"], query["band_high"] = query.pop("band")
+    if not isinstance(query.get("arrays", ""), str):
+        query["arrays"] = ",".join(query["arrays"])
+    return query
+
+
+def _is_frame(message: Frame | Json) -> TypeGuard[Frame]:
+    return isinstance(message, Frame)
+
+
+def _is_message(message: Frame | Json) -> TypeGuard[Frame | Json]:
+    return True
