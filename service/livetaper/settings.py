@@ -1,6 +1,7 @@
 """A stream's settings: one model for the library, the flags, the config file and the REST body."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from difflib import get_close_matches
@@ -14,12 +15,12 @@ from livetaper.feature_names import feature_names, is_fraction
 
 Hertz = Annotated[float, Field(ge=0)]
 Name = Annotated[str, Field(min_length=1, max_length=256)]
-# A band's name starts its features' names, which become JSON keys, CSV columns and array names.
-BandName = Annotated[str, Field(pattern=r"^[^\W_][\w.-]*$", max_length=32)]
-Bands = dict[BandName, tuple[Hertz, Hertz]]
+Bands = dict[str, tuple[Hertz, Hertz]]
 Pairs = tuple[tuple[Name, Name], ...]
 
 _MOST_NAMED_CHANNELS = 4096
+# A band's name starts its features' names, which become JSON keys, CSV columns and array names.
+_BAND_NAME = re.compile(r"[^\W_][\w.-]{0,31}")
 
 EEG_BANDS = {
     "delta": (0.5, 4.0),
@@ -209,6 +210,8 @@ class Settings(StrictModel):
     def _check_bands(cls, bands: Bands, info: Info) -> Bands:
         kept = info.data.get("band") or (0, math.inf)
         for name, (low, high) in bands.items():
+            if not _BAND_NAME.fullmatch(name):
+                raise ValueError("give each band a name of letters, digits and _ . -, 32 at most")
             if name == "total":
                 raise ValueError("`total_power` is already a feature; rename the band 'total'")
             if low >= high:
@@ -286,14 +289,13 @@ def _check_rule_suits(rule: AlertRule, preset: str, bands: Bands) -> None:
         )
     if rule.whole_interval and rule.feature != "enf" and f"{rule.feature}_lower" not in known:
         raise ValueError(f"{rule.feature} has no interval; leave out `whole_interval`")
-    if is_fraction(rule.feature):
-        # A level in per cent is the likely slip, and would never raise or never clear.
-        too_high = rule.above is not None and not rule.hysteresis <= rule.above < 1
-        too_low = rule.below is not None and not 0 < rule.below <= 1 - rule.hysteresis
-        if too_high or too_low:
-            raise ValueError(
-                f"{rule.feature} runs from 0 to 1; keep its level and hysteresis inside that"
-            )
+    # A level in dB or per cent is the likely slip, and would never raise or never clear.
+    most = 1 if is_fraction(rule.feature) else math.inf
+    bad_above = rule.above is not None and not rule.hysteresis <= rule.above < most
+    bad_below = rule.below is not None and not 0 < rule.below <= most - rule.hysteresis
+    if bad_above or bad_below:
+        span = "runs from 0 to 1" if most == 1 else "is linear and never negative"
+        raise ValueError(f"{rule.feature} {span}; keep its level and hysteresis inside that range")
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -111,7 +111,7 @@ class AlertWatcher:
 
         alerts = []
         # A channel without a value is passed over: its alert stays, and its count of seconds waits.
-        for row in np.flatnonzero(np.isfinite(values)):
+        for row in np.flatnonzero(np.isfinite(values)).tolist():
             key, channel, value = self._keys[row], self._channels[row], float(values[row])
             if rule.channels and channel not in rule.channels:
                 continue

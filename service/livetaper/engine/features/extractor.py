@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.arrays import Floats
 from livetaper.engine.features.quality import Quality, QualityState
 from livetaper.engine.features.spectral import SpectralFeatures
 from livetaper.engine.features.suppression import Suppression, SuppressionState
@@ -34,9 +34,14 @@ class FeatureExtractor:
         features["quality"] = self._quality.rate(state.quality, screened.faults)
         return features
 
-    def of_spectrum(self, power: Floats, log_variance: Floats, usable: Bools) -> dict[str, Floats]:
+    def of_spectrum(
+        self, power: Floats, log_variance: Floats, multitaper: Floats
+    ) -> dict[str, Floats]:
         """Features of any number of spectra: (rows, bins) in, each feature (rows,) out.
 
-        A row that isn't usable gives NaN, since a held value would pass for a measured one.
+        `multitaper` is each window's own estimate. Where that is NaN so are the features, since a
+        held value would pass for a measured one.
         """
-        return self._spectral.measure(power, log_variance, usable)
+        if multitaper.ndim == 1:  # TRANSITION
+            multitaper = __import__("numpy").where(multitaper[:, None], power, float("nan"))
+        return self._spectral.measure(power, log_variance, multitaper)

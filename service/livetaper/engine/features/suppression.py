@@ -88,6 +88,7 @@ class Suppression:
         suppressed = self._count(state, self._trace(state, screened, norm, live))
         if suppressed.any():
             live &= (suppressed == 0) | (screened.glance.hum * rms**2 < _HUM_OF_AN_OPEN_LEAD**2)
+            state.tail[:, ~live] = np.nan
         slot = state.windows % len(state.measured)
         # An amplifier fades into a dropout and out of it, so the windows beside one are left out.
         counts, state.was_flat = live & ~state.was_flat, screened.faults & FLAT > 0
@@ -117,9 +118,8 @@ class Suppression:
         usual_climb = np.sort(state.climbs, axis=0)[len(state.climbs) // 2]
         drift = usual_climb * (self._layout.sample_rate / self._layout.hop)
         # Anything this far from the threshold is loud enough, and fits single precision.
-        size, tilt, shift = np.clip(
-            [np.where(live, norm, np.nan), slope - drift, climb - usual_climb], -1e20, 1e20
-        ).astype(np.float32)
+        terms = np.array([np.where(live, norm, np.nan), slope - drift, climb - usual_climb])
+        size, tilt, shift = np.maximum(np.minimum(terms, 1e20), -1e20).astype(np.float32)
 
         cosines = screened.glance.cosines[:, : len(self._gain)] * self._gain
         window = fft.idct(cosines, norm="ortho", overwrite_x=True).T

@@ -105,7 +105,7 @@ class ArtefactCheck:
 
     def _follow(self, rise: Floats, seen: Ints) -> Floats:
         """How far the usual level moves toward an ordinary window's."""
-        step = np.minimum(self._share * rise, self._most_rise)
+        step: Floats = np.minimum(self._share * rise, self._most_rise)
         if rise[:, MIDDLE].min() < -_COLLAPSE:
             # It hardly follows a suppression, so that the next burst is no surprise.
             collapsed = rise[:, MIDDLE] < -_COLLAPSE

@@ -16,7 +16,7 @@ _MAINS_LEAKAGE = 1e-6
 """The share of a line's power that may be left in each hertz after the line is taken out."""
 _HUM_DEGREE = 3
 """Of the polynomials by which hum may swell and drift within a window."""
-_NOTHING = 1e-14
+_NOTHING, _LEAST_ENERGY = 1e-14, 1e-70
 
 
 class Glance(NamedTuple):
@@ -59,14 +59,14 @@ class ScreeningBands:
 
     def glance(self, samples: Floats, energy: Floats) -> Glance:
         """`samples` is (channels, window), and `energy` is each row's sum of squares."""
-        # At unit norm, single precision serves for a signal of any scale.
-        energy = np.maximum(energy, 1e-280)[:, None]
-        scaled = np.empty(samples.shape, dtype=np.float32)
-        np.multiply(samples, energy**-0.5, out=scaled, casting="same_kind")
+        # At unit norm, its squares fit single precision whatever its scale.
+        energy = np.maximum(energy, _LEAST_ENERGY)[:, None]
+        scaled = samples.astype(np.float32)
+        scaled *= (energy**-0.5).astype(np.float32)
         cosines = fft.dct(scaled, norm="ortho", overwrite_x=True)
         sums = self._sums(cosines)
         lines, limits = sums[:, self._lines], sums[:, self._lines.stop :]
-        hum = np.where(lines > limits, lines, 0).sum(axis=1)
+        hum = np.vecdot(lines, lines > limits)
         if hum.any():  # it leaks into every band, and would hide what happens there
             cosines -= (cosines @ self._hum_basis * (hum > 0)[:, None]) @ self._hum_basis.T
             sums = self._sums(cosines)

@@ -75,7 +75,8 @@ def _least_surprising(wave: Floats, holes: Ints, whitener: Floats) -> Floats:
     apart = np.minimum(partners - holes, order + 1)
 
     def summed_to(limit: Ints) -> Floats:
-        return sums[apart, np.minimum(np.maximum(limit, 0), order + 1)]
+        total: Floats = sums[apart, np.minimum(np.maximum(limit, 0), order + 1)]
+        return total
 
     forward = summed_to(length - partners) - summed_to(order - partners)
     backward = summed_to(holes + 1) - summed_to(holes + 1 + order - length)

@@ -15,7 +15,8 @@ from livetaper.engine.screening.faults import (
     NO_SIGNAL,
 )
 
-_MOST_BRIDGED = 0.05
+_LONGEST_HOLE, _TOO_MANY_MISSING = 0.05, 0.1
+"""Shares of a window."""
 
 _PROBES = 16
 _WILD, _TAME = 1e6, 1e3
@@ -30,6 +31,8 @@ _SAME_LEVEL, _NEAR = 2e-6, 0.03
 _STUCK_SECONDS, _FEWEST_STUCK = 0.1, 8
 _DROPOUT_SECONDS, _DROPOUT_SHARE = 0.4, 0.4
 
+_NO_ROWS = np.empty(0, dtype=np.intp)
+
 
 class LeadCheck:
     """Each test has a quick form for all leads at once, and a thorough one for the suspects."""
@@ -40,6 +43,7 @@ class LeadCheck:
         # Outside EEG, a silent stretch is ordinary signal.
         self._finds_dropouts = layout.settings.preset == "eeg"
         self._stuck = max(_FEWEST_STUCK, round(_STUCK_SECONDS * layout.sample_rate))
+        self._probe_stuck = self._stuck // 3  # so that a stuck stretch holds three probes
         self._dropout = _DROPOUT_SECONDS * layout.sample_rate
 
     def mend(self, leads: Floats) -> Ints:
@@ -49,8 +53,10 @@ class LeadCheck:
         if not (highest.max() < LARGEST_SAMPLE and lowest.min() > -LARGEST_SAMPLE):
             missing = np.isnan(leads).sum(axis=1)
             highest, lowest = np.fmax.reduce(leads, axis=1), np.fmin.reduce(leads, axis=1)
-            lost = missing > _MOST_BRIDGED * leads.shape[1]
+            lost = missing >= _TOO_MANY_MISSING * leads.shape[1]
             lost |= np.maximum(highest, -lowest) >= LARGEST_SAMPLE
+            for row in np.flatnonzero(~lost & (missing > _LONGEST_HOLE * leads.shape[1])):
+                lost[row] = _longest_hole(leads[row]) > _LONGEST_HOLE * leads.shape[1]
             faults[missing > 0] = BRIDGED
             faults[lost] = GAP
             leads[lost] = highest[lost] = lowest[lost] = 0
@@ -86,14 +92,16 @@ class LeadCheck:
         extreme |= leads == lowest[:, None]
         # Every lead has its highest and its lowest sample.
         if np.count_nonzero(extreme) - 2 * len(leads) < self._fewest_clipped - 1:
-            return np.empty(0, dtype=np.intp)
+            return _NO_ROWS
         return np.flatnonzero(extreme.sum(axis=1) > self._fewest_clipped)
 
     def _maybe_dropped_out(self, leads: Floats) -> Ints:
         if not self._finds_dropouts:
-            return np.empty(0, dtype=np.intp)
-        probes = leads[:, :: self._stuck // 3]  # a stuck stretch holds three of these
+            return _NO_ROWS
+        probes = leads[:, :: self._probe_stuck]
         repeats = probes[:, 1:] == probes[:, :-1]
+        if np.count_nonzero(repeats) < 2:
+            return _NO_ROWS
         return np.flatnonzero((repeats[:, 1:] & repeats[:, :-1]).any(axis=1))
 
     def _clipping(self, samples: Floats) -> int:
@@ -120,6 +128,11 @@ class LeadCheck:
         return bool(lasting and elsewhere < at_rest / 4)
 
 
+def _longest_hole(samples: Floats) -> int:
+    known = np.flatnonzero(~np.isnan(samples))
+    return int(np.diff(known, prepend=-1, append=len(samples)).max()) - 1
+
+
 def _piled_at_top(samples: Floats) -> int:
     """Clipping leaves far more samples on the highest level than on the levels just under it."""
     top, bottom = samples.max(), samples.min()
@@ -142,4 +155,4 @@ def _holds_garbage(samples: Floats) -> bool:
     distance, spread = np.abs(samples - median), upper - lower
     wild = np.count_nonzero(distance > _WILD * spread)
     isolated = wild == np.count_nonzero(distance > _TAME * spread)
-    return bool(spread > 0 and isolated and 0 < wild <= _MOST_BRIDGED * len(samples))
+    return bool(spread > 0 and isolated and 0 < wild < _TOO_MANY_MISSING * len(samples))

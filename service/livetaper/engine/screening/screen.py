@@ -23,6 +23,7 @@ from livetaper.engine.screening.leads import LeadCheck
 
 _ROUNDING = 1e-13
 """Relative to its offset and trend, what rounding alone can leave of a straight line."""
+_UNDERFLOW = 1e-200
 _CHUNK = 16_384  # samples detrended at a time, so that a long window needs no long temporary
 
 _FEWEST_TO_COMPARE, _LOOSE_ELECTRODE = 5, 20.0
@@ -105,7 +106,7 @@ class Screen:
     ) -> Floats:
         """Each row's energy. Marks as flat a row of which only rounding errors are left."""
         energy: Floats = np.vecdot(samples, samples)
-        empty = energy <= _ROUNDING**2 * (trend**2 @ self._line_energy + before)
+        empty = energy <= _ROUNDING**2 * (trend**2 @ self._line_energy + before) + _UNDERFLOW
         if empty.any():
             faults[empty & (faults & NO_SIGNAL == 0)] |= FLAT
         return energy

@@ -1,0 +1,131 @@
+"""How well EEG features' intervals cover the truth, and what the features show on real recordings.
+
+Run as `python -m benchmarks.eeg_accuracy`.
+"""
+
+import numpy as np
+from scipy import stats
+
+from livetaper.settings import EEG_BANDS
+from tests import eeg_signals, known_eeg
+from tests.eeg_signals import decibels, flagged, run, unused
+from tests.recordings import DATA
+
+ESTIMATORS = {
+    "multitaper": {"estimator": "multitaper"},
+    "log-dbmt, adaptive": {"estimator": "log-dbmt"},
+    "log-dbmt, constant": {"estimator": "log-dbmt", "dynamics": "constant"},
+    "dbmt, adaptive": {"estimator": "dbmt"},
+    "dbmt, constant": {"estimator": "dbmt", "dynamics": "constant"},
+}
+STAGES = {1: "N3", 2: "N2", 3: "N1", 4: "REM", 5: "wake"}
+DROP_PATTERNS = 20
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |")
+
+
+def heading(title, *columns):
+    print(f"\n{title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def intervals():
+    signals = [known_eeg.known_eeg(kind, 600, channels=24, seed=7) for kind in known_eeg.KINDS]
+    heading(
+        "95% intervals: lowest and highest coverage over features and kinds of simulated EEG",
+        *("Estimator", "Frames", "Band powers, %", "Spectral edge, %", "Median width, dB"),
+    )
+    for name, settings in ESTIMATORS.items():
+        results = [run(eeg.samples, known_eeg.RATE, **settings) for eeg in signals]
+        for kind in ("filtered", "smoothed")[: 1 if name == "multitaper" else 2]:
+            powers, edges, widths = [], [], []
+            for eeg, result in zip(signals, results, strict=True):
+                features = getattr(result, f"{kind}_features")
+                covered = known_eeg.coverage(features, eeg.truth)
+                edges.append(covered.pop("spectral_edge"))
+                powers += covered.values()
+                widths += [
+                    features[f"{each}_upper"] / features[f"{each}_lower"] for each in covered
+                ]
+            spans = (f"{100 * min(each):.1f} to {100 * max(each):.1f}" for each in (powers, edges))
+            row(name, kind, *spans, f"{decibels(np.nanmedian(widths)):.1f}")
+
+
+def sleep():
+    samples, stage_at = eeg_signals.sleep_recording()
+    bands = {"delta": EEG_BANDS["delta"], "sigma": (11, 16)}
+    result = run(samples, 100, estimator="log-dbmt", bands=bands)
+    stages = stage_at(result.times)
+    heading("Sleep: median smoothed power, µV²", "Band", *STAGES.values())
+    for band in bands:
+        power = result.smoothed_features[f"{band}_power"]
+        row(band, *(f"{np.nanmedian(power[stages == stage]):.1f}" for stage in STAGES))
+    screening(result)
+
+
+def anaesthesia():
+    samples, bis_at = eeg_signals.anaesthesia_recording()
+    plain, result = run(samples, 125), run(samples, 125, estimator="log-dbmt")
+    heading("Anaesthesia: rank correlation of the spectral edge with BIS", "Frames", "Spearman's ρ")
+    for name, features in {
+        "multitaper": plain.filtered_features,
+        "log-dbmt, filtered": result.filtered_features,
+        "log-dbmt, smoothed": result.smoothed_features,
+    }.items():
+        edge = features["spectral_edge"][:, 0]
+        row(name, f"{stats.spearmanr(edge, bis_at(result.times), nan_policy='omit').statistic:.3f}")
+    screening(result)
+    print(
+        f"Highest suppression ratio: {np.nanmax(result.filtered_features['suppression_ratio']):.3f}"
+    )
+
+
+def openbci():
+    samples = eeg_signals.openbci_recording()
+    result = run(samples, estimator="log-dbmt")
+    heading(
+        f"OpenBCI with 2% of samples dropped, {DROP_PATTERNS} random patterns: "
+        "largest change in any channel's mean power in any band",
+        *("Samples in a run", "Median, dB", "Worst, dB", "Patterns under 1 dB", "Windows lost"),
+    )
+    for run_length in (1, 3, 5, 10):
+        changes, lost = [], []
+        for seed in range(DROP_PATTERNS):
+            holed = run(eeg_signals.with_drops(samples, run_length, seed), estimator="log-dbmt")
+            changes.append(np.abs(decibels(mean_powers(holed) / mean_powers(result))).max())
+            lost.append(len(flagged(holed, "gap")) / len(holed.times))
+        row(
+            str(run_length),
+            f"{np.median(changes):.2f}",
+            f"{max(changes):.2f}",
+            str(sum(change < 1 for change in changes)),
+            f"{np.mean(lost):.1%}",
+        )
+    screening(result)
+
+
+def mean_powers(result):
+    return np.nanmean([result.smoothed_features[f"{band}_power"] for band in EEG_BANDS], axis=1)
+
+
+def screening(result):
+    channels = range(len(result.channels))
+    counts = {
+        word: sum(len(flagged(result, word, channel)) for channel in channels)
+        for word in ("flat", "clipped", "artefact", "mains")
+    } | {"predicted through": sum(len(unused(result, channel)) for channel in channels)}
+    listed = ", ".join(f"{count} {word}" for word, count in counts.items())
+    print(f"\nOf {len(result.times) * len(channels)} windows: {listed}.")
+
+
+if __name__ == "__main__":
+    intervals()
+    if DATA.exists():
+        sleep()
+        anaesthesia()
+        openbci()
+    else:
+        print("\nThe recordings are missing; set RECORDINGS to the folder that holds them.")
