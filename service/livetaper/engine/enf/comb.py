@@ -1,0 +1,118 @@
+"""How well the last few seconds fit a comb of harmonics, for each candidate mains frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.enf.baseband import BAND_RATE, HARMONICS, REACH, Bands
+
+FRAME_SECONDS = 10
+FRAME_HOP = 2
+STEP = 0.004
+"""Hz between candidates."""
+OFFSETS = np.arange(-round(REACH / STEP), round(REACH / STEP) + 1) * STEP
+"""Each candidate's distance from nominal."""
+
+_BINS = 2048
+_GROUPS = 32  # the noise floor is measured in this many parts of a band
+_FLOOR_FRAMES = 10
+_LOWEST_FLOOR = 1e-3  # of the band's power; below lie a strong line's own artefacts
+_LINE_SNR = 5.0  # the weak line that the score is most sensitive to
+
+_NUMBERS = np.arange(1, HARMONICS + 1)
+# How often each harmonic carries hum, and the most that a line on it may count, in nats. Any
+# machine makes lines, so a loud one must not outvote several quiet ones that agree.
+_PRESENCE = np.r_[0.2, 0.6, 0.25, 0.5, 0.15, 0.35, np.where(_NUMBERS[6:] % 2, 0.06, 0.15)]
+_VOTES = np.r_[6.0, 7.0, 4.5, 5.5, 4.0, 4.5, np.where(_NUMBERS[6:] % 2, 2.5, 3.0)]
+_MOST_EVIDENCE = 14.0
+_FAR_SHARE = 0.35
+_FAR_MOST = 6.5
+
+
+@dataclass
+class NoiseFloor:
+    log_power: Floats
+    """(grids, harmonics, groups): a running mean, relative to each band's whole power."""
+    frames: int = 0
+
+
+def remoteness(distance: Floats) -> Floats:
+    """0 within the Hz from nominal that most grids keep to, rising to 1 where motors run."""
+    return np.clip((np.abs(distance) - 0.08) / 0.2, 0, 1)
+
+
+class Comb:
+    def __init__(self, audible: Bools) -> None:
+        grids, harmonics = self._shape = audible.shape
+        window = signal.windows.hann(FRAME_SECONDS * BAND_RATE).astype(np.float32)
+        self._energy = (window**2).reshape(FRAME_SECONDS, -1).mean(axis=1)
+        window[1::2] *= -1  # puts 0 Hz in the middle of the spectrum
+        self._window = window
+        position = np.outer(_NUMBERS[:harmonics], OFFSETS) * _BINS / BAND_RATE + _BINS / 2
+        rows = np.arange(grids * harmonics).reshape(grids, harmonics, 1)
+        self._lookup = rows * _BINS + position.round().astype(int)
+        centres = (np.arange(_GROUPS) + 0.5) * _BINS / _GROUPS
+        self._spread = np.float32(
+            [[np.interp(row, centres, unit) for unit in np.eye(_GROUPS)] for row in position]
+        )
+        presence = (_PRESENCE[:harmonics] * audible)[..., None]
+        self._absent = (1 - presence).astype(np.float32)
+        self._present = (presence / (1 + _LINE_SNR)).astype(np.float32)
+        self._votes = _VOTES[:harmonics, None].astype(np.float32)
+        self._prior = np.log((1 + _LINE_SNR) / _PRESENCE[:harmonics, None]).astype(np.float32)
+
+    def start(self) -> NoiseFloor:
+        return NoiseFloor(np.zeros((*self._shape, _GROUPS), np.float32))
+
+    def score(self, noise: NoiseFloor, recent: Bands, remote: Floats) -> Floats:
+        """Nats in favour of hum, (grids, candidates).
+
+        `remote` is 1 for candidates that are too far from where the mains is expected to beat a
+        plausible one.
+        """
+        frame = recent[-FRAME_SECONDS:]
+        gain = frame.relative_gain()
+        energy = np.tensordot(self._energy, frame.weights.sum(axis=-1) * gain**2, axes=1)
+        gain /= np.sqrt(np.maximum(energy, 1e-6))
+        samples = np.moveaxis(frame.weighted * gain[..., None], 0, 2).reshape(*self._shape, -1)
+        power = np.abs(fft.fft(samples * self._window, _BINS))
+        power *= power
+        if energy.min() > 0.1 * BAND_RATE:
+            self._learn(noise, power)
+        floor = self.floor(noise)
+
+        remote = remote.astype(np.float32)
+        slope = _LINE_SNR / (1 + _LINE_SNR)
+        ceiling = self._votes * (1 - _FAR_SHARE * remote[:, None]) + self._prior
+        loudest = _running_max(power.ravel()).take(self._lookup)
+        exponent = power.take(self._lookup) / np.maximum(floor / slope, loudest / ceiling)
+        evidence = np.log(self._absent + self._present * np.exp(exponent)).sum(axis=1)
+        # Lowering a whole peak, not just its top, keeps its position plain.
+        excess = np.maximum(evidence - _MOST_EVIDENCE - (_FAR_MOST - _MOST_EVIDENCE) * remote, 0)
+        return evidence - ndimage.maximum_filter1d(excess, 21)
+
+    def floor(self, noise: NoiseFloor, cells: slice = slice(None)) -> Floats:
+        """(grids, harmonics, cells): the noise under each harmonic of these candidates."""
+        # The median of three neighbours ignores a line and follows a slope.
+        level = noise.log_power.copy()
+        left, here, right = level[..., :-2], level[..., 1:-1], level[..., 2:]
+        level[..., 1:-1] = np.clip(here, np.minimum(left, right), np.maximum(left, right))
+        spread = (level.swapaxes(0, 1) @ self._spread[..., cells]).swapaxes(0, 1)
+        floor: Floats = np.maximum(np.exp(spread), _LOWEST_FLOOR)
+        return floor
+
+    def _learn(self, noise: NoiseFloor, power: Floats) -> None:
+        logs = np.log(power[..., ::4] + np.float32(_LOWEST_FLOOR / 10))
+        groups = logs.reshape(*self._shape, _GROUPS, -1).mean(axis=-1) + np.euler_gamma
+        noise.frames += 1
+        noise.log_power += (groups - noise.log_power) / min(noise.frames, _FLOOR_FRAMES)
+
+
+def _running_max(values: Floats) -> Floats:
+    """The largest value within 7 places: a line's main lobe."""
+    widest = values
+    for shift in (1, 2, 4, 7):
+        widest = np.maximum(widest[:-shift], widest[shift:])
+    return np.concatenate([values[:7], widest, values[-7:]])

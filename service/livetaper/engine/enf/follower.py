@@ -1,0 +1,181 @@
+"""One channel's hum, second by second: search for it, lock on to its phase, and read it off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.enf.baseband import HARMONICS, REACH, Bands
+from livetaper.engine.enf.comb import FRAME_HOP, FRAME_SECONDS, OFFSETS, Comb, NoiseFloor, remoteness
+from livetaper.engine.enf.drift import Drift
+from livetaper.engine.enf.lock import Lock, is_mains
+from livetaper.engine.enf.phase_fit import PhaseFit, PhaseFitter
+from livetaper.engine.enf.search import Trellis, advance, best_path, start_search
+
+HALF_SPAN = 2
+"""A point is the mean frequency over this many seconds on each side of its time."""
+
+_MEMORY_SECONDS = 48
+_KNOTS = np.arange(_MEMORY_SECONDS + 1)
+_POINTS = _KNOTS[HALF_SPAN:-HALF_SPAN]
+_FRAMES = np.arange(_MEMORY_SECONDS - FRAME_SECONDS // 2, 0, -FRAME_HOP)[::-1]  # their middles
+_AGREEMENT = 0.03  # Hz
+_DISPUTE_FRAMES = 3
+_LOUD = 8.0  # an SNR that noise doesn't reach, even for a few seconds
+_FADED = 0.4
+_WIDEST_ERROR = 0.03  # Hz
+
+
+@dataclass
+class Readings:
+    """The best that is known of each recent point, the newest last. NaN where there is no hum."""
+
+    frequency: Floats
+    error: Floats
+    """One standard deviation."""
+    mains: Floats
+    snr: Floats
+    """(points, harmonics), dB."""
+
+
+@dataclass
+class ChannelState:
+    recent: Bands
+    noise: NoiseFloor
+    trellis: Trellis
+    drift: Drift
+    readings: Readings
+    lock: Lock | None = None
+    seconds: int = 0
+    last_frequency: float | None = None
+    seconds_without_hum: int = 0
+
+
+@dataclass
+class _Path:
+    """What the search makes of the remembered seconds."""
+
+    knots: Floats
+    grids: Floats
+    offsets: Floats
+
+    def disputes(self, lock: Lock, pace: float) -> Bools:
+        """For each frame, whether it has no hum where the lock is."""
+        followed = np.interp(self.knots, _KNOTS[:-1] + 0.5, np.diff(lock.phase))
+        near = np.abs(self.offsets - followed) < _AGREEMENT + 3 * pace
+        return ~(near & (self.grids == lock.grid))
+
+
+class Follower:
+    def __init__(self, grids: tuple[int, ...], audible: Bools) -> None:
+        self._grids, self._audible = grids, audible
+        self._comb = Comb(audible)
+        self._fitter = PhaseFitter(_MEMORY_SECONDS)
+
+    def start(self) -> ChannelState:
+        unknown = np.full((len(_POINTS), HARMONICS), np.nan)
+        return ChannelState(
+            recent=Bands.missing(_MEMORY_SECONDS, *self._audible.shape),
+            noise=self._comb.start(),
+            trellis=start_search(len(self._grids), len(_FRAMES)),
+            drift=Drift(),
+            readings=Readings(*unknown.T[:3].copy(), unknown),
+        )
+
+    def hear(self, state: ChannelState, second: Bands) -> None:
+        """Take the next second, and bring the readings up to date."""
+        state.recent.append(second)
+        state.seconds += 1
+        state.seconds_without_hum += bool(second.gain.any())
+        for values in vars(state.readings).values():
+            values[:-1] = values[1:]
+            values[-1] = np.nan
+        if state.lock:
+            state.lock.step()
+        path = self._search(state)
+        if path.grids[-1] >= 0 and (
+            not state.lock or _is_displaced(state.lock, path, state.drift.pace)
+        ):
+            state.lock = self._acquire(state, path)
+        if state.lock:
+            self._follow(state, state.lock, path)
+
+    def _search(self, state: ChannelState) -> _Path:
+        late = state.seconds % FRAME_HOP
+        if not late:
+            remote = np.tile(remoteness(OFFSETS), (len(self._grids), 1))
+            if (lock := state.lock) and lock.proven:
+                then = np.diff(lock.phase)[_FRAMES[-1]]
+                remote[lock.grid] = np.minimum(remote[lock.grid], remoteness(OFFSETS - then))
+            evidence = self._comb.score(state.noise, state.recent, remote)
+            advance(state.trellis, evidence, state.drift.pace)
+        return _Path(_FRAMES - late, *best_path(state.trellis))
+
+    def _acquire(self, state: ChannelState, path: _Path) -> Lock:
+        """Lock on to the stretch of hum that the path ends with."""
+        start = np.flatnonzero(path.grids < 0).max(initial=-1) + 1
+        knots, offsets = path.knots[start:], path.offsets[start:]
+        seconds = min(_MEMORY_SECONDS - int(knots[0]) + FRAME_HOP, _MEMORY_SECONDS)
+        rough = np.interp(_KNOTS[:-1] + 0.5, knots, offsets)
+        lock = Lock(int(path.grids[-1]), np.r_[0, np.cumsum(rough)], seconds)
+        lock.phase = self._fitter.pull_in(*self._evidence(state, lock), rough, state.drift)
+        return lock
+
+    def _evidence(self, state: ChannelState, lock: Lock) -> tuple[Bands, Floats]:
+        """The lock's own seconds and harmonics, and the noise under each harmonic."""
+        bands = state.recent[:, lock.grid, : self._audible[lock.grid].sum()]
+        bands.gain = bands.gain * (_KNOTS[:-1, None] >= _MEMORY_SECONDS - lock.seconds)
+        cell = int(np.abs(OFFSETS - lock.offset).argmin())
+        floor = self._comb.floor(state.noise, slice(cell, cell + 1))
+        return bands, floor[lock.grid, : bands.gain.shape[1], 0]
+
+    def _follow(self, state: ChannelState, lock: Lock, path: _Path) -> None:
+        bands, noise = self._evidence(state, lock)
+        fit = self._fitter.fit(bands, noise, lock.phase, state.drift)
+        lock.phase = fit.phase
+        offsets, errors = _mean_frequencies(fit, state.drift)
+
+        disputed = path.disputes(lock, state.drift.pace)
+        found = (np.interp(_KNOTS, path.knots, disputed) <= 0.5) & (fit.heard > _FADED)
+        arrived = np.convolve(bands.gain.any(axis=1), np.ones(2 * HALF_SPAN), "same") > 0
+        present = (found | (fit.loudness > _LOUD)) & fit.carried.any(axis=0)
+        present = present[_POINTS] & arrived[_POINTS] & (errors < _WIDEST_ERROR)
+        lock.cover(offsets[present], errors[present])
+
+        mains = self._grids[lock.grid]
+        if not lock.confirmed:
+            jump = abs(mains + lock.offset - (state.last_frequency or mains + lock.offset))
+            at_knots = np.pad(present, HALF_SPAN)
+            lock.confirmed = is_mains(lock, fit, at_knots, jump, state.seconds_without_hum)
+        if lock.confirmed:
+            own = _POINTS >= _MEMORY_SECONDS - lock.seconds
+            blank = np.where(present, 0, np.nan)[own]
+            readings = state.readings
+            readings.frequency[own] = mains + offsets[own] + blank
+            readings.error[own] = errors[own] + blank
+            readings.mains[own] = mains + blank
+            snr = 10 * np.log10(np.maximum(fit.snr.T[_POINTS[own]], 0.01))
+            readings.snr[own, : len(noise)] = snr + blank[:, None]
+        if present[-1]:
+            self._fitter.learn(state.drift, fit)
+            if lock.confirmed:
+                state.last_frequency, state.seconds_without_hum = mains + lock.offset, 0
+        if (disputed[-1] and not present[-4:].any()) or not abs(lock.offset) < 1.5 * REACH:
+            state.lock = None
+
+
+def _is_displaced(lock: Lock, path: _Path, pace: float) -> bool:
+    """Whether the search has lately and steadily preferred somewhere else."""
+    elsewhere = path.disputes(lock, pace) & (path.grids >= 0)
+    return bool(elsewhere[-_DISPUTE_FRAMES:].all())
+
+
+def _mean_frequencies(fit: PhaseFit, drift: Drift) -> tuple[Floats, Floats]:
+    """Hz from nominal over each point's span, and its standard deviation."""
+    before, after = _POINTS - HALF_SPAN, _POINTS + HALF_SPAN
+    covariance = fit.covariance
+    variance = covariance[before, before] + covariance[after, after] - 2 * covariance[before, after]
+    # Knots a second apart can't show what the frequency does between them.
+    unseen = 0.01 * drift.variance[0]
+    span = 2 * HALF_SPAN
+    return (fit.phase[after] - fit.phase[before]) / span, np.sqrt(variance + unseen) / span
