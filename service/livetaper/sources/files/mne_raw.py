@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from livetaper.errors import InputError
+from livetaper.sources.extras import import_extra
 from livetaper.sources.files.channels import choose, distinct, listed
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.units import unify
@@ -24,12 +25,7 @@ _UNITS = {107: ("uV", 1e6), 112: ("fT", 1e15), 201: ("fT/cm", 1e13)}
 
 
 def open_with_mne(request: Request) -> Signal:
-    try:
-        import mne
-    except ImportError:
-        raise InputError(
-            "reading it needs MNE; in livetaper's folder, run: pip install '.[mne]'"
-        ) from None
+    mne = import_extra("mne", "mne", "install MNE again")
     path = request.path
     if path.suffix.lower() in (".eeg", ".vmrk") and path.with_suffix(".vhdr").exists():
         path = path.with_suffix(".vhdr")

@@ -1,29 +1,17 @@
 """Units as files spell them, and one unit for channels that differ."""
 
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
-VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
-_PREFIXES = {
-    "": "",
-    "m": "m",
-    "milli": "m",
-    "u": "u",
-    "μ": "u",
-    "micro": "u",
-    "n": "n",
-    "nano": "n",
-}
+from livetaper.engine.units import microvolts_per
+
+VOLTS = {unit: microvolts_per(unit) for unit in ("V", "mV", "uV", "nV")}
 
 
 def standard_unit(text: str) -> str | None:
     """`µV`, `UV` and `microvolts` are all `uV`. Other units stay as written."""
-    folded = unicodedata.normalize("NFKC", text).casefold().strip()
-    if volts := re.fullmatch(rf"({'|'.join(_PREFIXES)})[ -]?v(?:olts?)?", folded):
-        return _PREFIXES[volts[1]] + "V"
-    return text.strip() or None
+    size = microvolts_per(text.replace(" ", ""))
+    return next((unit for unit in VOLTS if VOLTS[unit] == size), text.strip() or None)
 
 
 def main_unit(units: Sequence[str | None]) -> str | None:

@@ -108,7 +108,7 @@ def _with_header(lines: Sequence[str], delimiter: str, kinds: list[Kind]) -> Dia
     names = headers[-1] if headers else None
     units: list[str] | None = None
     if len(headers) > 1 and _is_units_row(headers[-1]):
-        names, units = headers[-2:]
+        names, units = headers[-2], headers[-1]
     if names and len(names) == width - 1:  # R names no column of row names
         names, units = ["", *names], None
     return Dialect(delimiter, kinds, preamble, names, units)

@@ -1,0 +1,119 @@
+"""`livetaper analyze`: a file through the engine, to npz, csv or png."""
+
+import os
+import signal
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from livetaper.cli.options import settings_options, source_options
+from livetaper.engine.analysis import analyze_blocks
+from livetaper.engine.arrays import Floats
+from livetaper.engine.layout import Layout, plan_layout
+from livetaper.engine.monitor import Monitor
+from livetaper.errors import InputError
+from livetaper.report.advice import describe_resolution, findings
+from livetaper.report.output import check_output, save
+from livetaper.report.report import Report
+from livetaper.settings import Settings
+from livetaper.sources.files import open_file
+from livetaper.sources.files.channels import listed
+from livetaper.sources.signal import Signal
+
+_BYTES_PER_BIN = 8 * 14
+"""Of a window's frames, and of the arrays that they are stacked into."""
+_LESS_MEMORY = "narrow --band, choose fewer --channels, or publish the file to the service"
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    "outputs",
+    type=click.Path(path_type=Path),
+    required=True,
+    multiple=True,
+    help="The result: a .npz, .csv or .png file. Repeat for more.",
+)
+@source_options
+@settings_options
+def command(
+    file: Path, outputs: tuple[Path, ...], reading: dict[str, Any], settings: dict[str, Any]
+) -> None:
+    """Analyse FILE offline, with the engine that the service uses."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a draft is removed
+    for output in outputs:
+        check_output(output, file)
+    parsed = Settings.parse(settings)
+    source = open_file(file, **reading)
+    _say(_describe(file, source), *source.notes)
+    layout = plan_layout(source.sample_rate, source.channels, parsed, source.unit)
+    _say(describe_resolution(layout))
+    _check_size(layout, source.length)
+    try:
+        monitor = Monitor(source.sample_rate, source.channels, unit=source.unit, **settings)
+        result = analyze_blocks(monitor, _with_progress(source, layout))
+    except MemoryError:
+        raise InputError(f"the result doesn't fit in memory; {_LESS_MEMORY}") from None
+    if not len(result.times):
+        raise _too_short(layout)
+    report = Report(result, layout, click.format_filename(file.name), source.start_time)
+    _say(*findings(report))
+    for output in outputs:
+        save(report, output)
+        _say(f"Wrote {click.format_filename(output)}")
+
+
+def _say(*lines: str) -> None:
+    for line in lines:
+        click.echo(line, err=line.startswith("Warning:"))
+
+
+def _describe(file: Path, source: Signal) -> str:
+    count = len(source.channels)
+    length = f", {source.length / source.sample_rate:.1f} s" if source.length else ""
+    return (
+        f"{click.format_filename(file.name)}: {source.sample_rate:.10g} Hz{length}, "
+        f"{f'in {source.unit}' if source.unit else 'no unit'}, "
+        f"{count} channel{'s' * (count > 1)}: {listed(source.channels)}"
+    )
+
+
+def _too_short(layout: Layout) -> InputError:
+    return InputError(
+        f"the recording is shorter than one window of {layout.window_seconds:g} s; "
+        "shorten --window, or check --sample-rate"
+    )
+
+
+def _check_size(layout: Layout, length: int | None) -> None:
+    """The file is read in blocks, but the result is held whole."""
+    if length is not None and length < layout.window:
+        raise _too_short(layout)
+    per_window = len(layout.channels) * (len(layout.bins) * _BYTES_PER_BIN + 8192)
+    needed = layout.memory_bytes + (length or 0) // layout.hop * per_window
+    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        raise InputError(
+            f"the result would take about {needed / 1e9:.0f} GB, more than this machine's memory; "
+            + _LESS_MEMORY
+        )
+
+
+def _with_progress(source: Signal, layout: Layout) -> Iterator[Floats]:
+    """The samples, in pieces small enough to keep the bar moving."""
+    rate, piece = source.sample_rate, 32 * layout.window
+    known = "{percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s [{elapsed}<{remaining}]"
+    with tqdm(
+        total=source.length,
+        unit_scale=1 / rate if rate != 1 else False,
+        bar_format=known if source.length else "{n:.0f} s [{elapsed}]",
+        disable=None,
+        leave=False,
+    ) as bar:
+        for block in source.contiguous():
+            for start in range(0, len(block), piece):
+                yield block[start : start + piece]
+                bar.update(min(piece, len(block) - start))

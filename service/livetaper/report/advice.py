@@ -1,0 +1,67 @@
+"""What `analyze` tells the user about the settings, and about likely mistakes."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from livetaper.engine.layout import Layout
+from livetaper.engine.units import microvolts_per
+from livetaper.report.report import Report
+
+_PLAUSIBLE_EEG_MICROVOLTS = (0.3, 2000.0)
+"""RMS within the band. Wide enough for suppressed and for intracranial EEG."""
+_TYPICAL_EEG_MICROVOLTS = 25.0
+
+
+def describe_resolution(layout: Layout) -> str:
+    settings, freqs = layout.settings, layout.freqs
+    return (
+        f"Resolution: {layout.resolution:.4g} Hz and {layout.window_seconds:.4g} s "
+        f"({settings.estimator}, {settings.tapers} tapers, time-bandwidth "
+        f"{settings.time_bandwidth:g}); {len(freqs)} bins, {layout.bin_width:.4g} Hz apart, "
+        f"from {freqs[0]:.5g} to {freqs[-1]:.5g} Hz."
+    )
+
+
+def findings(report: Report) -> Iterator[str]:
+    result = report.result
+    flags = Counter(word for window in result.flags for words in window for word in words)
+    if flags:
+        windows = len(result.times) * len(result.channels)
+        shares = (f"{word} {100 * count / windows:.3g}%" for word, count in flags.most_common())
+        yield f"Flagged windows: {', '.join(shares)}."
+    power = result.smoothed_features["total_power"]
+    usable = np.asarray(np.isfinite(power).any(axis=0))
+    if not usable.all():
+        dead = [name for name, alive in zip(result.channels, usable, strict=True) if not alive]
+        yield f"Warning: no usable window in {', '.join(dead)}."
+    if result.settings.preset == "eeg" and usable.any():
+        yield from _unit_warning(report.layout.unit, math.sqrt(np.nanmedian(power)))
+    if result.settings.preset == "enf":
+        for name, track in zip(result.channels, result.enf_smoothed.T, strict=True):
+            hum = track[np.isfinite(track)]
+            yield (
+                f"Hum in {name}: {len(hum)} of {len(track)} points, median {np.median(hum):.4f} Hz."
+                if len(hum)
+                else f"No mains hum found in {name}."
+            )
+    for alert in result.alerts:
+        yield f"Alert {alert.name} {alert.state} at {alert.time:g} s: {alert.message}"
+
+
+def _unit_warning(unit: str | None, rms: float) -> Iterator[str]:
+    def misfit(candidate: str) -> float:
+        return abs(math.log(rms * microvolts_per(candidate) / _TYPICAL_EEG_MICROVOLTS))
+
+    likely = min(("V", "mV", "uV", "nV"), key=misfit)
+    low, high = _PLAUSIBLE_EEG_MICROVOLTS
+    if math.isnan(microvolts_per(unit)):
+        yield (
+            "Warning: the unit isn't a known voltage, so there is no suppression ratio. "
+            f"The amplitude, {rms:.3g} RMS, suggests --unit {likely}."
+        )
+    elif not low <= rms * microvolts_per(unit) <= high:
+        fix = "Check the unit." if likely == unit else f"If the unit is wrong, try --unit {likely}."
+        yield f"Warning: an amplitude of {rms:.3g} {unit} RMS is unlikely for EEG. {fix}"
