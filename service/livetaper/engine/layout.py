@@ -8,6 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from livetaper.engine.arrays import Floats
+from livetaper.engine.features.availability import check_alerts_can_raise
 from livetaper.engine.montage import derived_channels
 from livetaper.errors import SettingsError
 from livetaper.settings import Settings
@@ -75,10 +76,12 @@ def plan_layout(
     sample_rate = float(sample_rate)
     inputs = name_channels(channels)
     window = _window_samples(sample_rate, settings)
+    analysed = derived_channels(inputs, settings)
+    check_alerts_can_raise(settings, sample_rate, analysed, unit)
     return Layout(
         sample_rate=sample_rate,
         inputs=inputs,
-        channels=derived_channels(inputs, settings),
+        channels=analysed,
         unit=unit,
         settings=settings,
         window=window,

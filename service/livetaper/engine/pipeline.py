@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.arrays import Floats
 from livetaper.engine.enf.tracker import EnfTracker
-from livetaper.engine.estimators.estimate import Estimate, Estimator
 from livetaper.engine.estimators.dbmt import Dbmt
+from livetaper.engine.estimators.estimate import Estimate, Estimator
 from livetaper.engine.estimators.log_adaptive import AdaptiveLogDbmt
 from livetaper.engine.estimators.log_constant import ConstantLogDbmt
 from livetaper.engine.estimators.multitaper import Multitaper
@@ -28,7 +28,6 @@ class WindowFacts:
 
     index: int
     multitaper: Floats
-    usable: Bools
     flags: list[list[str]]
     features: dict[str, Floats]
 
@@ -128,7 +127,6 @@ class Pipeline:
         facts = WindowFacts(
             index=state.windows,
             multitaper=np.where(observation.usable[:, None], observation.power, np.nan),
-            usable=observation.usable,
             flags=screened.flags,
             features=self._features.of_window(screened),
         )
@@ -155,7 +153,7 @@ class Pipeline:
         spectral = self._features.of_spectrum(
             np.concatenate([estimate.power for estimate in estimates]),
             np.concatenate([estimate.log_variance for estimate in estimates]),
-            np.concatenate([facts.usable for facts in windows]),
+            np.concatenate([facts.multitaper for facts in windows]),
         )
         by_window = {name: values.reshape(len(windows), -1) for name, values in spectral.items()}
         # Copies, so that a caller who edits a filtered frame can't change the smoothed one.

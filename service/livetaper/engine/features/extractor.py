@@ -42,6 +42,4 @@ class FeatureExtractor:
         `multitaper` is each window's own estimate. Where that is NaN so are the features, since a
         held value would pass for a measured one.
         """
-        if multitaper.ndim == 1:  # TRANSITION
-            multitaper = __import__("numpy").where(multitaper[:, None], power, float("nan"))
         return self._spectral.measure(power, log_variance, multitaper)
