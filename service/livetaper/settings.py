@@ -310,5 +310,7 @@ def describe_faults(error: ValidationError) -> str:
             continue
         field = ".".join(str(part) for part in fault["loc"])
         reason = fault["msg"].removeprefix("Value error, ")
-        faults.append(f"{field}: {reason} (got {fault['input']!r:.60})" if field else reason)
+        # A whole table would be noise, and may hold a secret.
+        got = "" if isinstance(fault["input"], Mapping) else f" (got {fault['input']!r:.60})"
+        faults.append(f"{field}: {reason}{got}" if field else reason)
     return "; ".join(faults)
