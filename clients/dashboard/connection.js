@@ -96,12 +96,12 @@ class Subscription {
   #dial;
   /** @type {Kind[]} */ #kinds;
   /** @type {WebSocket | undefined} */ #socket;
-  /** The next index wanted of each sequence, such as `frame filtered`. @type {Map<string, number>} */
+  /** @type {Map<string, number>} The next index of each sequence, such as `frame filtered`. */
   #next = new Map();
-  /** The newest frame, which every redial asks for again as proof that history is the same. */
-  #newest = { kind: "", index: Infinity, time: 0 };
-  #replaying = false;
-  #lastSkip = "";
+  /** @type {Map<string, number>} Where each sequence was last skipped. */
+  #skippedAt = new Map();
+  /** @type {number | undefined} */ #created;
+
   #retryMs = FIRST_RETRY_MS;
   #timer = 0;
 
@@ -110,6 +110,7 @@ class Subscription {
     this.#options = options;
     this.#dial = dial;
     this.#kinds = options.kind ? [options.kind] : ["filtered", "smoothed"];
+
     if (options.since !== undefined) this.#startAt(options.since);
     this.#connect();
   }
@@ -124,20 +125,22 @@ class Subscription {
   #connect() {
     this.close();
     const since = this.#earliest("frame");
-    this.#replaying = since !== undefined;
-    const socket = (this.#socket = this.#dial({
-      since: since && Math.min(since, this.#newest.index),
+    const position = {
+      since,
       enf_since: this.#earliest("enf"),
       alerts_since: this.#next.get("alert"),
-    }));
+    };
+    const socket = (this.#socket = this.#dial(position));
+
     socket.binaryType = "arraybuffer";
     socket.onopen = () => {
-      if (!this.#replaying) this.#startAt(0); // right for a stream that doesn't exist yet
+      if (since === undefined) this.#startAt(0); // right for a stream that doesn't exist yet
       this.#options.onStatus?.("connected", "");
     };
     socket.onmessage = ({ data }) => {
       this.#connectIn(LONGEST_SILENCE_MS);
-      this.#receive(typeof data === "string" ? JSON.parse(data) : decodeFrame(data));
+      const message = typeof data === "string" ? JSON.parse(data) : decodeFrame(data);
+      if (this.#accept(message, since !== undefined)) this.#options.onMessage(message);
     };
     socket.onclose = ({ reason }) => {
       // The jitter keeps a ward's screens from all dialling a restarted service at once.
@@ -154,43 +157,54 @@ class Subscription {
     this.#timer = setTimeout(() => this.#connect(), ms);
   }
 
-  /** @param {Message} message */
-  #receive(message) {
-    if (this.#showsNewHistory(message)) return this.#reset();
-    if (message.type === "stream" && !this.#replaying && this.#newest.index === Infinity) {
-      for (const kind of this.#kinds) this.#next.set(`frame ${kind}`, message.next_index[kind]);
-    } else if (message.type === "skipped") {
-      // Fill in from history. To be skipped again at the same place means it is gone from there.
-      const place = JSON.stringify([...this.#next]);
-      const isNew = place !== this.#lastSkip;
-      this.#lastSkip = place;
-      if (isNew) return this.#connect();
-    } else if (["frame", "enf", "alert"].includes(message.type)) {
-      const sequence = message.type === "alert" ? "alert" : `${message.type} ${message.kind}`;
-      if (this.#replaying && message.index < (this.#next.get(sequence) ?? 0)) return;
-      this.#next.set(sequence, message.index + 1);
-      this.#retryMs = FIRST_RETRY_MS;
-      const { type, kind, index, time } = message;
-      if (type === "frame") this.#newest = { kind, index, time };
+  /** Whether the caller should see a message. @param {Message} message @param {boolean} isReplay */
+  #accept(message, isReplay) {
+    if (message.type === "stream") return this.#acceptDescription(message, isReplay);
+    if (message.type === "skipped") return this.#acceptSkip(message);
+    if (!["frame", "enf", "alert"].includes(message.type)) return true;
+    const sequence = message.type === "alert" ? "alert" : `${message.type} ${message.kind}`;
+    if (isReplay && message.index < (this.#next.get(sequence) ?? 0)) return false;
+    this.#next.set(sequence, message.index + 1);
+    this.#retryMs = FIRST_RETRY_MS;
+    return true;
+  }
+
+  /** @param {Message} stream @param {boolean} isReplay */
+  #acceptDescription({ created, next_index: next }, isReplay) {
+    const isFirstEver = this.#created === undefined;
+    const isRemade = !isFirstEver && created !== this.#created;
+    this.#created = created;
+    if (isFirstEver && !isReplay) {
+      for (const kind of this.#kinds) this.#next.set(`frame ${kind}`, next[kind]);
     }
-    this.#options.onMessage(message);
-  }
-
-  /** @param {Message} message */
-  #showsNewHistory(message) {
-    const { kind, index, time } = this.#newest;
-    if (message.type === "stream") return message.next_index[kind] <= index;
-    const isSameFrame =
-      message.type === "frame" && message.kind === kind && message.index === index;
-    return isSameFrame && message.time !== time;
-  }
-
-  #reset() {
+    if (!isRemade) return true;
     this.#next.clear();
-    this.#newest = { kind: "", index: Infinity, time: 0 };
+    this.#skippedAt.clear();
     this.#startAt(0);
     this.#connect();
     this.#options.onStatus?.("reset", "");
+    return false;
+  }
+
+  /** Redials to fill the hole from history. To be skipped there again means that it is gone. @param {Message} skipped */
+  #acceptSkip({ frames, enf, alerts }) {
+    const holes = this.#kinds
+      .flatMap((kind) => [
+        [`frame ${kind}`, frames?.[kind]],
+        [`enf ${kind}`, enf?.[kind]],
+      ])
+      .concat([["alert", alerts]])
+      .filter(([sequence, hole]) => hole && hole[1] >= (this.#next.get(sequence) ?? 0));
+    let isGone = true;
+    for (const [sequence, [first]] of holes) {
+      const wanted = this.#next.get(sequence) ?? first;
+      isGone &&= this.#skippedAt.get(sequence) === wanted;
+      this.#skippedAt.set(sequence, wanted);
+      this.#next.set(sequence, wanted);
+    }
+    if (!isGone) this.#connect();
+    else for (const [sequence, [, last]] of holes) this.#next.set(sequence, last + 1);
+    return isGone && holes.length > 0;
   }
 
   /** @param {number} index */

@@ -64,7 +64,13 @@ function openPage(stream) {
 function renderFrame(stream) {
   const isOffline = directory.isOffline && !directory.needsToken;
   const alerts = (directory.streams ?? []).flatMap((each) => each.alerts).length;
-  const warning = isOffline ? "Offline · " : alerts ? `(${alerts}) ` : "";
+  // A hidden tab's timers are slowed, so there only a failed request shows that the link is down.
+  const warning =
+    isOffline && (directory.fault || !document.hidden)
+      ? "Offline · "
+      : alerts
+        ? `(${alerts}) `
+        : "";
   document.title = `${warning}${stream === null ? "" : `${stream} · `}livetaper`;
   byId("offline").hidden = !isOffline;
   setText(byId("offline-for"), `Last heard ${duration(directory.secondsSinceHeard)} ago.`);

@@ -10,6 +10,7 @@
  * @typedef {object} Description
  * @property {string} name
  * @property {"waiting" | "live" | "stalled" | "ended"} state
+ * @property {number} created
  * @property {Record<string, any>} settings
  * @property {string[]} channels
  * @property {string | null} unit

@@ -34,8 +34,6 @@ export class Feed {
   loading = true;
   /** Why history could not be read, if it couldn't. */
   fault = "";
-  /** When the feed last had all that the service had, by `performance.now()`. */
-  caughtUpAt = performance.now();
 
   #connection;
   #mostValues;
@@ -43,7 +41,7 @@ export class Feed {
   #subject = "";
   #request = "";
   #openedAt = 0;
-  #announced = 0;
+  /** @type {{next: number, since: number} | undefined} */ #awaited;
   #stop = new AbortController();
   /** @type {{stream: Description, selection: Selection} | undefined} */ #chosen;
 
@@ -66,27 +64,27 @@ export class Feed {
     return [end - (selection?.span ?? 1), end];
   }
 
+  /** How long the service has had frames that the feed has not. */
+  get secondsBehind() {
+    return this.#awaited ? (performance.now() - this.#awaited.since) / 1000 : 0;
+  }
+
   /**
    * Call with every fresh description. It reloads only when it has to.
    * @param {Description} stream @param {Selection} selection
    */
   follow(stream, selection) {
-    const now = performance.now();
-    const { name, unit, freqs, settings } = stream;
-    const subject = JSON.stringify([name, selection.channel, unit]);
-    const request = JSON.stringify([subject, selection, freqs.length, freqs[0], settings]);
-    const received = (this.latest?.index ?? -1) + 1;
-    const behind = stream.next_index.filtered - received;
-    if (behind <= 0 || received >= this.#announced) this.caughtUpAt = now;
-    if (received >= this.#announced) this.#announced = stream.next_index.filtered;
-    const isStuck = behind > MOST_FRAMES_BEHIND || now - this.caughtUpAt > 2 * RELOAD_AFTER_MS;
-    const mayRetry = !this.loading && now - this.#openedAt > RELOAD_AFTER_MS;
+    const subject = JSON.stringify([stream.created, selection.channel, stream.unit]);
+    const request = JSON.stringify([subject, selection, stream.settings, stream.sample_rate]);
+    if (subject !== this.#subject) this.close();
+    this.#noteProgress(stream);
+    const behind = stream.next_index.filtered - (this.latest?.index ?? Infinity);
+    const isStuck = behind > MOST_FRAMES_BEHIND || 1000 * this.secondsBehind > RELOAD_AFTER_MS;
+    const mayRetry = !this.loading && performance.now() - this.#openedAt > RELOAD_AFTER_MS;
 
     this.#chosen = { stream, selection };
-    if (subject !== this.#subject) this.#forget();
-    if (request !== this.#request || (mayRetry && (isStuck || this.fault))) {
+    if (request !== this.#request || (mayRetry && (isStuck || this.fault)))
       this.#open(stream, selection);
-    }
     this.#subject = subject;
     this.#request = request;
   }
@@ -108,16 +106,22 @@ export class Feed {
     Object.assign(column, { lower, upper });
   }
 
+  /** Stop, and let go of everything. `follow` starts it again. */
   close() {
     this.#stop.abort();
-    this.#request = "";
-  }
-
-  #forget() {
+    this.#subject = this.#request = "";
     this.columns = new Timeline();
     this.points = new Timeline();
-    this.latest = this.latestPoint = undefined;
-    this.#announced = 0;
+    this.latest = this.latestPoint = this.#awaited = undefined;
+  }
+
+  /** @param {Description} stream */
+  #noteProgress({ state, next_index: { filtered: next } }) {
+    const received = (this.latest?.index ?? -1) + 1;
+    // A store that was failing forgets frames at a restart, and gives their indexes out again.
+    if (next < (this.#chosen?.stream.next_index.filtered ?? 0)) this.close();
+    if (state !== "live" || received >= (this.#awaited?.next ?? 0)) this.#awaited = undefined;
+    if (state === "live" && received < next) this.#awaited ??= { next, since: performance.now() };
   }
 
   /** The old picture stays until the new one is whole. @param {Description} stream @param {Selection} selection */
@@ -140,7 +144,9 @@ export class Feed {
       this.fault = "";
     } catch (error) {
       if (signal.aborted) return;
-      this.fault = error instanceof Error ? error.message : String(error);
+      this.fault = /** @type {Error} */ (error).message;
+      for (const column of this.columns.items) columns.add(column);
+      for (const point of this.points.items) points.add(point);
     }
     if (signal.aborted) return;
     Object.assign(this, { columns, points, loading: false });
@@ -160,16 +166,11 @@ export class Feed {
       channels: [selection.channel],
       band: [band_low, band_high],
       arrays: selection.compare ? ["psd", "lower", "upper", "multitaper"] : undefined,
-      onStatus: (status) => {
-        if (status !== "reset") return;
-        this.close();
-        this.#forget();
-        this.#onChange();
-      },
       onMessage: (message) => {
-        if (message.type === "stream") {
-          layout = /** @type {any} */ (message);
-        } else if (message.type === "frame" && layout.unit === stream.unit) {
+        if (message.type === "stream") layout = /** @type {any} */ (message);
+        // The next description starts the feed afresh.
+        if (layout.created !== stream.created || layout.unit !== stream.unit) return;
+        if (message.type === "frame") {
           const column = toColumn(message, layout.freqs, hopOf(layout));
           if (column.index >= (this.latest?.index ?? 0)) this.latest = { ...column };
           columns.add(column);

@@ -15,7 +15,7 @@ const GRACE_SECONDS = 5;
 /**
  * @param {import("./description.js").Description} stream
  * @param {import("./directory.js").Directory} directory
- * @param {import("./feed.js").Feed} [feed] Left out where none is open.
+ * @param {import("./feed.js").Feed} feed
  * @returns {Freshness}
  */
 export function freshnessOf(stream, directory, feed) {
@@ -32,8 +32,8 @@ export function freshnessOf(stream, directory, feed) {
   if (unmoved > 2 * hopOf(stream) + GRACE_SECONDS) {
     return stale("Delayed", `No new spectrum for ${duration(unmoved)}`);
   }
-  const behind = feed ? (performance.now() - feed.caughtUpAt) / 1000 : 0;
-  if (behind > GRACE_SECONDS) return stale("Delayed", `This screen is ${duration(behind)} behind`);
+  const behind = Math.max(feed.secondsBehind, stream.counters.ingest_lag_seconds);
+  if (behind > GRACE_SECONDS) return stale("Delayed", `Running ${duration(behind)} behind`);
   const notice = stream.last_time === null ? "Filling the first window" : "";
   return { state: "live", label: "Live", notice };
 }

@@ -10,7 +10,7 @@ import uPlot from "../vendor/uplot/uPlot.esm.js";
  */
 
 // In rem, and the same for every plot against time, so that they line up.
-export const LEFT_MARGIN = 3.6;
+const LEFT_MARGIN = 3.6;
 export const RIGHT_MARGIN = 4.6;
 
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600];
@@ -89,9 +89,11 @@ export function axis({ rem, colour, font }, more = {}) {
   };
 }
 
-/** @param {Look} look @param {string} label @param {uPlot.Axis} [more] */
-export function valueAxis(look, label, more = {}) {
-  return axis(look, { label, size: (LEFT_MARGIN - 1) * look.rem, space: 1.9 * look.rem, ...more });
+/** @param {Look} look @param {string} label */
+export function valueAxis(look, label) {
+  /** @type {uPlot.Axis.Space} */
+  const space = (_plot, _axis, _least, _most, height) => Math.max(1.25 * look.rem, height / 9);
+  return axis(look, { label, size: (LEFT_MARGIN - 1) * look.rem, space });
 }
 
 /** Local time of day, with the date at midnight. @param {Look} look @param {uPlot.Axis} [more] */

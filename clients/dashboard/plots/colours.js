@@ -42,7 +42,7 @@ export function automaticLevels(columns, current = [0, NARROWEST]) {
   const audible = voters.filter(({ peak }) => peak > high - WIDEST);
   const floor = quantile(
     audible.map((column) => column.floor),
-    0.2,
+    0.1,
   );
   const low = Math.max(high - WIDEST, Math.min(floor, high - NARROWEST));
   if (Math.abs(low - current[0]) < ROUND_TO && Math.abs(high - current[1]) < ROUND_TO)

@@ -33,7 +33,10 @@ export class Spectrogram {
     const { columns, times, band, levels, unit } = picture;
     this.chart.draw([columns, ...times, ...band, ...levels, unit], () => {
       const edged = this.#array === "psd" ? columns : [];
-      const [x, edge] = seriesOf(edged, [({ features }) => features.spectral_edge]);
+      const [x, edge] = seriesOf(edged, [
+        // A blink drags the edge down to delta, which would read as a change in depth.
+        ({ features, flags }) => (flags.includes("artefact") ? null : features.spectral_edge),
+      ]);
       return [x, edge, edge];
     });
   }
@@ -41,11 +44,11 @@ export class Spectrogram {
   /** @param {import("./chart.js").Look} look @returns {import("./chart.js").Options} */
   #describe(look) {
     const { rem } = look;
-    const noGrid = { grid: { show: false } };
+
     return {
       padding: [1.4 * rem, RIGHT_MARGIN * rem, 0, 0],
       scales: { x: { range: () => this.#picture.times }, y: { range: () => this.#picture.band } },
-      axes: [timeAxis(look, noGrid), valueAxis(look, "Hz", noGrid)],
+      axes: [timeAxis(look), valueAxis(look, "Hz")],
       series: [{}, line("#0006", rem / 5), line("#fff", rem / 11)],
       cursor: {
         show: this.#onZoom !== undefined,

@@ -6,7 +6,7 @@ import { finiteOrNull } from "./series.js";
 
 /** @typedef {import("../data/description.js").Range} Range */
 
-const MARGIN_DB = 10;
+const MARGIN_DB = 5;
 
 export class Spectrum {
   /** @type {Range} */ #band = [0, 1];
@@ -30,7 +30,7 @@ export class Spectrum {
         { ...BAND_EDGE, auto: false },
         { ...BAND_EDGE, auto: false },
         { ...line(look.colour("muted"), look.rem / 16), auto: false },
-        line(look.colour("accent"), look.rem / 9),
+        line(look.colour("accent"), look.rem / 11),
       ],
       bands: [{ series: [1, 2], fill: `${look.colour("accent")}38` }],
     }));
@@ -54,8 +54,8 @@ export class Spectrum {
   /** @param {number | null} least @param {number | null} most @returns {Range} */
   #rangeFor(least, most) {
     const [low, high] = this.#levels;
-    const bottom = Math.max(low - 4 * MARGIN_DB, Math.min(low - MARGIN_DB, least ?? low));
-    const top = Math.max(high + MARGIN_DB, (most ?? high) + MARGIN_DB / 2);
+    const bottom = Math.max(low - 8 * MARGIN_DB, Math.min(low - 2 * MARGIN_DB, least ?? low));
+    const top = Math.max(high + MARGIN_DB, (most ?? high) + MARGIN_DB);
     return [MARGIN_DB * Math.floor(bottom / MARGIN_DB), MARGIN_DB * Math.ceil(top / MARGIN_DB)];
   }
 }

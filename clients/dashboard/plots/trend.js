@@ -35,8 +35,8 @@ export class Trend {
   /** @type {Range} */ #times = [0, 1];
   #plan;
 
-  /** @param {HTMLElement} host @param {TrendPlan<Item>} plan */
-  constructor(host, plan) {
+  /** @param {HTMLElement} host @param {TrendPlan<Item>} plan @param {boolean} showsTimes */
+  constructor(host, plan, showsTimes) {
     this.#plan = plan;
     this.chart = new Chart(host, (look) => ({
       padding: [0.5 * look.rem, RIGHT_MARGIN * look.rem, 0, 0],
@@ -44,7 +44,10 @@ export class Trend {
         x: { range: () => this.#times },
         y: { range: (_plot, least, most) => plan.range ?? padded(least, most, plan.leastRange) },
       },
-      axes: [timeAxis(look), valueAxis(look, plan.unit, { space: 1.3 * look.rem })],
+      axes: [
+        timeAxis(look, showsTimes ? {} : { size: 0.5 * look.rem, values: () => [] }),
+        valueAxis(look, plan.unit),
+      ],
       series: [
         {},
         ...plan.lines.flatMap(({ colour }) => [
@@ -74,7 +77,7 @@ export class Trend {
 }
 
 /** @param {number | null} least @param {number | null} most @param {number} leastRange @returns {Range} */
-export function padded(least, most, leastRange) {
+function padded(least, most, leastRange) {
   const [low, high] = [least ?? 0, most ?? 0];
   const half = Math.max(1.1 * (high - low), leastRange) / 2;
   return [(low + high) / 2 - half, (low + high) / 2 + half];

@@ -54,7 +54,7 @@ export class Card {
     if (isFollowed) feed.follow(stream, { channel, band, span, end: null, compare: false });
     else feed.close();
 
-    const freshness = freshnessOf(stream, this.#directory, isFollowed ? feed : undefined);
+    const freshness = freshnessOf(stream, this.#directory, feed);
     this.element.dataset.state = freshness.state;
     this.element.classList.toggle("alerting", stream.alerts.length > 0);
     this.#status.render(stream, freshness, feed);

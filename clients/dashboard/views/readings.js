@@ -1,8 +1,9 @@
 /** The large current numbers. */
 
 import { el, setList } from "../app/dom.js";
-import { NONE, decibel, fixed, powerUnit } from "../app/format.js";
+import { NONE, decibel, fixed, words } from "../app/format.js";
 import { binWidth } from "../data/description.js";
+import { isSpoiled } from "../data/samples.js";
 import { decimalsOf } from "../plots/chart.js";
 
 /**
@@ -19,7 +20,8 @@ export function renderReadings(list, stream, feed, isLive, most) {
   const readings =
     stream.settings.preset === "enf"
       ? ofHum(isLive ? feed.latestPoint : undefined)
-      : ofFeatures(stream, (isLive && feed.latest?.features) || {});
+      : ofFeatures(stream, isLive ? feed.latest : undefined);
+  list.classList.toggle("doubtful", isLive && feed.latest !== undefined && isSpoiled(feed.latest));
   setList(list, readings.slice(0, most), ([label, value, unit = "", detail = ""]) => {
     const isKnown = value !== NONE;
     const number = el("dd", { class: "value" }, value, el("small", {}, isKnown ? unit : ""));
@@ -28,8 +30,9 @@ export function renderReadings(list, stream, feed, isLive, most) {
   });
 }
 
-/** @param {Description} stream @param {Record<string, number | null>} features @returns {Reading[]} */
-function ofFeatures(stream, features) {
+/** @param {Description} stream @param {import("../data/samples.js").Column} [column] @returns {Reading[]} */
+function ofFeatures(stream, column) {
+  const { features = {}, flags = [] } = column ?? {};
   const digits = decimalsOf(binWidth(stream.freqs));
   /** @type {(name: string) => Reading} */
   const powerIn = (name) => {
@@ -37,17 +40,12 @@ function ofFeatures(stream, features) {
       decibel(features[`${name}_power${end}`]),
     );
     const label = name === "total" ? "Total power" : `${name} power`;
-    return [
-      label,
-      fixed(value, 1),
-      "dB",
-      `re ${powerUnit(stream.unit).slice(6)} · ${between(lower, upper, 1)}`,
-    ];
+    return [label, fixed(value, 1), "dB", between(lower, upper, 1)];
   };
   /** @type {Reading} */
   const peak = ["Peak frequency", fixed(features.peak_frequency, digits), "Hz"];
   /** @type {Reading} */
-  const quality = ["Signal quality", percent(features.quality), "%"];
+  const quality = ["Signal quality", percent(features.quality), "%", flags.map(words).join(", ")];
   if (stream.settings.preset !== "eeg") {
     return [
       peak,

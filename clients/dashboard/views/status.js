@@ -11,6 +11,7 @@ const PRESETS = new Map([
 ]);
 // Further from this device's clock than this, a live stream is a replay or a clock is wrong.
 const CLOCK_SLACK_SECONDS = 60;
+const MOST_NAMED_CHANNELS = 6;
 
 export class Status {
   pill = el("span", { class: "pill", role: "status" });
@@ -30,17 +31,21 @@ export class Status {
     const [tone, ...lines] = noticeOf(stream, freshness, feed, isPaused);
     this.notice.dataset.tone = tone;
     setList(this.notice, lines.filter(Boolean), (text) => el("span", {}, text));
-    const alerts = stream.alerts.map(({ name, message, time }) => [name, message, moment(time)]);
-    setList(this.alerts, alerts, ([name, message, since]) =>
-      el(
-        "li",
-        {},
-        el("strong", {}, name),
-        el("span", {}, message),
-        el("time", {}, `since ${since}`),
-      ),
+    setList(this.alerts, alertsByName(stream), ([name, channels, origin]) =>
+      el("li", {}, el("strong", {}, name), el("span", {}, channels), el("small", {}, origin)),
     );
   }
+}
+
+/** One line for each rule, however many channels it is raised on. @param {Description} stream */
+function alertsByName({ alerts }) {
+  return [...new Set(alerts.map(({ name }) => name))].map((name) => {
+    const raised = alerts.filter((alert) => alert.name === name).sort((a, b) => a.time - b.time);
+    const channels = raised.flatMap(({ channel }) => channel ?? []);
+    const where =
+      channels.length > MOST_NAMED_CHANNELS ? `${channels.length} channels` : channels.join(", ");
+    return [name, where, `Raised ${moment(raised[0].time)}: ${raised[0].message}`];
+  });
 }
 
 /** @param {Description} stream */

@@ -115,7 +115,9 @@ export class StreamPage {
     if (stream && hasSignal) return this.#renderSignal(stream, view);
 
     this.#feed.close();
-    if (stream) this.#status.render(stream, freshnessOf(stream, this.#directory), this.#feed);
+    if (stream) {
+      this.#status.render(stream, freshnessOf(stream, this.#directory, this.#feed), this.#feed);
+    }
     const headline = stream ? "Waiting for samples" : "No stream has this name";
     setList(this.#absent, [headline, "It appears here as soon as a publisher sends it."], (text) =>
       el(text === headline ? "h2" : "p", {}, text),

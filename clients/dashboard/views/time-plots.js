@@ -39,7 +39,9 @@ export class TimePlots {
     picture.append(notice);
     host.ariaLabel = "Spectrogram. The arrow keys move the cursor.";
     this.cursor.takeKeys(host, () => feed.columns.items);
-    for (const plan of featurePlans(stream)) this.#addTrend("trend", plan, () => feed.columns);
+    featurePlans(stream).forEach((plan, n, plans) =>
+      this.#addTrend("trend", plan, () => feed.columns, n === plans.length - 1),
+    );
     if (stream.settings.preset === "enf") this.#addTrend("track", TRACK_PLAN, () => feed.points);
   }
 
@@ -91,9 +93,9 @@ export class TimePlots {
    * @param {string} kind @param {import("../plots/trend.js").TrendPlan<Item>} plan
    * @param {() => import("../data/timeline.js").Timeline<Item>} timeline
    */
-  #addTrend(kind, plan, timeline) {
+  #addTrend(kind, plan, timeline, showsTimes = true) {
     const figure = new Figure(kind, plan.title);
-    const trend = new Trend(figure.host, plan);
+    const trend = new Trend(figure.host, plan, showsTimes);
     this.#add(figure, trend.chart);
     this.#trendRenderers.push(() => {
       trend.draw(timeline().items, this.#feed.range);
