@@ -3,6 +3,7 @@
 import numpy as np
 
 import livetaper
+from livetaper.settings import EEG_BANDS
 
 
 class Scored:
@@ -26,7 +27,7 @@ class Scored:
         return rms_db(psd / self.truth)
 
     def denoising_error(self, psd):
-        """Against the noise-free truth. The floor stops depths that no one can see from counting."""
+        """Against the noise-free truth. The floor keeps unseeable depths from counting."""
         floor = self.noise / 100
         return rms_db((psd + floor) / (self.noise_free + floor))
 
@@ -36,5 +37,23 @@ class Scored:
         )
 
 
+def decibels(ratio):
+    return 10 * np.log10(ratio)
+
+
 def rms_db(ratio):
-    return float(np.sqrt(np.mean((10 * np.log10(ratio)) ** 2)))
+    return float(np.sqrt(np.mean(decibels(ratio) ** 2)))
+
+
+def band_power_shifts(samples, sample_rate):
+    """(EEG bands, kinds of frame): log-DBMT's mean power less multitaper's, in dB."""
+    ours, plain = (
+        livetaper.analyze(samples, sample_rate, preset="eeg", estimator=estimator)
+        for estimator in ("log-dbmt", "multitaper")
+    )
+    bands = [(ours.freqs >= low) & (ours.freqs < high) for low, high in EEG_BANDS.values()]
+    filtered, smoothed, baseline = (
+        np.array([np.nanmean(spectra[..., band]) for band in bands])
+        for spectra in (ours.filtered, ours.smoothed, plain.filtered)
+    )
+    return decibels(np.array([filtered, smoothed]) / baseline).T

@@ -123,7 +123,7 @@ class Pipeline:
     def _close_window(self, window: Floats) -> list[Event]:
         state, settings = self.state, self.layout.settings
         screened = self._screen.inspect(window)
-        observation = self._bank.observe(screened.samples, screened.usable)
+        observation = self._bank.observe(screened.samples, screened.energy, screened.usable)
         facts = WindowFacts(
             index=state.windows,
             multitaper=np.where(observation.usable[:, None], observation.power, np.nan),

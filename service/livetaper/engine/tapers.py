@@ -10,19 +10,22 @@ from scipy.signal.windows import dpss
 from livetaper.engine.arrays import Bools, Complexes, Floats
 from livetaper.engine.layout import Layout
 
+# Tapers this narrow leak far more than single precision rounds, and that halves the FFT's cost.
+_MOST_TIME_BANDWIDTH_FOR_SINGLE = 2.0
+
 
 @dataclass(frozen=True)
 class Observation:
     """One window in the frequency domain."""
 
-    coefficients: Complexes
-    """(channels, tapers, bins), scaled so that a squared magnitude is a one-sided density."""
     power: Floats
     """(channels, bins): the plain multitaper estimate."""
     usable: Bools
     """(channels,)"""
     spectra: Complexes
-    """(channels, tapers, every FFT bin), unscaled."""
+    """(channels, tapers, every FFT bin), of the samples over `size`."""
+    size: Floats
+    """(channels, 1): each window's norm, which keeps any unit within single precision's range."""
 
 
 @lru_cache(maxsize=8)
@@ -40,11 +43,32 @@ class TaperBank:
         self._bins = slice(layout.bins.start, layout.bins.stop)
         self.real_bins: Bools = 2 * np.array(layout.bins) % layout.window == 0
         """DC and Nyquist, which have no mirror image and half the degrees of freedom."""
-        self._scale = np.sqrt(np.where(self.real_bins, 1, 2) / layout.sample_rate)
+        self._to_density = np.where(self.real_bins, 1, 2) / layout.sample_rate
+        single = (
+            settings.estimator == "log-dbmt"
+            and settings.time_bandwidth <= _MOST_TIME_BANDWIDTH_FOR_SINGLE
+        )
+        self._working_tapers = self.tapers.astype(np.float32) if single else self.tapers
 
-    def observe(self, samples: Floats, usable: Bools) -> Observation:
-        """Transform (channels, window)."""
-        spectra = fft.rfft(samples[:, None, :] * self.tapers)
-        coefficients = spectra[..., self._bins] * self._scale
-        power = (coefficients.real**2 + coefficients.imag**2).mean(axis=1)
-        return Observation(coefficients, power, usable, spectra)
+    def observe(self, samples: Floats, energy: Floats, usable: Bools) -> Observation:
+        """Transform (channels, window). `energy` is each row's sum of squares."""
+        tapers = self._working_tapers
+        size = np.sqrt(np.where(energy > 0, energy, 1))[:, None]
+        unit_norm = np.multiply(samples, 1 / size, out=np.empty(samples.shape, tapers.dtype))
+        spectra = fft.rfft(unit_norm[:, None] * tapers)
+        power = sum_over_tapers(spectra[..., self._bins]) * (self._to_density / len(tapers))
+        power *= size**2
+        return Observation(power, usable, spectra, size)
+
+    def coefficients(self, observation: Observation) -> Complexes:
+        """(channels, tapers, bins), scaled so that a squared magnitude is a one-sided density."""
+        scale = observation.size * np.sqrt(self._to_density)
+        coefficients: Complexes = observation.spectra[..., self._bins] * scale[:, None]
+        return coefficients
+
+
+def sum_over_tapers(spectra: Complexes) -> Floats:
+    """Σ_k |y_k|²: (channels, tapers, bins) in, (channels, bins) out."""
+    parts = spectra.view(spectra.real.dtype)
+    squares: Floats = np.einsum("ckb,ckb->cb", parts, parts)
+    return squares[:, ::2] + squares[:, 1::2]

@@ -77,7 +77,7 @@ class Dbmt:
         self._adaptive = settings.dynamics == "adaptive"
         self._log = AdaptiveLogDbmt(layout, bank)
         self._floor = NoiseFloor(layout, bank)
-        self._real_bins = bank.real_bins
+        self._bank, self._real_bins = bank, bank.real_bins
         channels, bins = grid = (len(layout.channels), len(layout.bins))
         self._own = Coefficients(
             posterior=Gaussian(
@@ -120,8 +120,9 @@ class Dbmt:
         predicted, back = kalman.predict(
             own.posterior, own.alpha[:, None], innovation_variance[:, None]
         )
+        observed = self._bank.coefficients(observation)
         own.posterior = kalman.update(
-            predicted, observation.coefficients, noise[:, None], usable[:, None].astype(float)
+            predicted, observed, noise[:, None], usable[:, None].astype(float)
         )
         step = DbmtStep(back, floor, noise, own.prior_variance, usable, learnable)
         own.waiting.append(step)

@@ -34,6 +34,8 @@ _NOISE_LEFT = 0.6
 _POOLED_OVER = 4.0
 # A shift counts once its square is this many times its variance.
 _SHIFT_THRESHOLD = 4.0
+# Pooling dilutes a narrow line's onset, so a bin's own residual counts past this many variances.
+_JUMP_THRESHOLD = 12.0
 _MOST_BINS_FOR_A_MATRIX = 256
 
 
@@ -68,7 +70,7 @@ class NeighbourAverage:
 
 class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
     # The filter treats variances as known that it chose from the same data.
-    _variance_allowance = 1.15
+    _variance_allowance = 1.25
 
     def __init__(self, layout: Layout, bank: TaperBank) -> None:
         super().__init__(layout, bank)
@@ -83,21 +85,20 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         pooled_bins = min(bins, 1.6 * _POOLED_OVER * time_bandwidth)
         self._observations_pooled = max(1.0, pooled_bins / bins_per_observation)
         self._observations_in_all = max(1.0, bins / bins_per_observation)
-        self._log_noise_variance = float(polygamma(1, tapers))
-        prior = _FIRST_PRIOR * np.ones((channels, bins), np.float32)
+        self._log_noise_variance = polygamma(1, self._nu).astype(np.float32)
+        self._median_noise = 1.3 * float(polygamma(1, tapers)) / self._observations_in_all
+        counts = _FIRST_PRIOR * np.full((channels, bins), _FIRST_PRIOR_WINDOWS, np.float32)
         self.state = AdaptiveLogState(
             *self._blank(),
-            prior=prior,
-            weights=prior.copy(),
-            counts=prior * _FIRST_PRIOR_WINDOWS,
+            prior=_fit_prior(counts),
+            weights=_fit_prior(counts),
+            counts=counts,
             windows=np.zeros((channels, 1)),
         )
 
     def refit(self) -> dict[str, Any]:
-        """The M-step for a mixture: each prior is its candidate's mean posterior weight."""
         state = self.state
-        prior = state.counts / state.counts.sum(axis=0) + _LOWEST_PRIOR
-        state.prior = prior / prior.sum(axis=0)
+        state.prior = _fit_prior(state.counts)
         report = em.refit_report(state.windows)
         kept = em.retention(state.windows, self._settings.refit_every)
         state.counts *= kept.astype(np.float32)
@@ -121,8 +122,10 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         residual = log_power - np.real(posterior.mean) + self._log_bias
         shift, shift_variance = self._common_shift(residual, posterior.variance)
         variance = posterior.variance + shift_variance
-        weights = self._weigh_candidates(residual - shift, variance)
-        innovation_variance = shift_variance + self._collapse(weights, variance)
+        residual -= shift
+        weights = self._weigh_candidates(residual, variance)
+        jump = residual**2 - _JUMP_THRESHOLD * (variance + self._log_noise_variance)
+        innovation_variance = shift_variance + np.maximum(self._collapse(weights, variance), jump)
         if learnable.all():
             state.weights = weights
             state.counts += weights
@@ -142,7 +145,7 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         median = np.sort(residual, axis=1)[:, bins // 2, None]
         # Log noise is skewed, so its median is above its mean; and a mode is below the mean.
         median = median - (1 / (6 * tapers) + np.minimum(mean_variance, 1 / tapers) / 2)
-        noise = 1.3 * (self._log_noise_variance + mean_variance) / self._observations_in_all
+        noise = self._median_noise + 1.3 * mean_variance / self._observations_in_all
         belief = np.maximum(0, 1 - _SHIFT_THRESHOLD * noise / (median**2 + 1e-9))
         return belief * median, belief * noise
 
@@ -164,3 +167,10 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         share = weights / (variance + self._noise_variance + _CANDIDATES)
         collapsed: Floats = (share * _CANDIDATES).sum(axis=0) / share.sum(axis=0)
         return collapsed
+
+
+def _fit_prior(counts: Floats) -> Floats:
+    """The M-step for a mixture: each prior is its candidate's mean posterior weight."""
+    prior: Floats = counts / counts.sum(axis=0) + _LOWEST_PRIOR
+    prior /= prior.sum(axis=0)
+    return prior

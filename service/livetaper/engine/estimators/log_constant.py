@@ -12,11 +12,8 @@ from livetaper.engine.estimators.log_dbmt import LogDbmt, LogState, LogStep
 from livetaper.engine.layout import Layout
 from livetaper.engine.tapers import TaperBank
 
-_FIRST_INNOVATION_VARIANCE = 0.1
+_FIRST_INNOVATION_VARIANCE = 0.5
 _LOWEST_INNOVATION_VARIANCE = 1e-4
-# Each bin's R is pulled this far toward its channel's mean, or a bin that has been quiet so far
-# would stop following.
-_SHARED = 0.25
 _SHAPE_RANGE = (0.25, 1000.0)
 
 
@@ -30,8 +27,8 @@ class ConstantLogState(LogState):
     """R, (channels, bins)"""
     level: Floats
     moments: em.Moments
-    sum_before: Floats
-    sum_after: Floats
+    """Of s less the level then in force, so that θ stays near 1 while that level predicts badly."""
+    sum_state: Floats
     sum_deviance: Floats
     """(channels, 1)"""
 
@@ -47,30 +44,20 @@ class ConstantLogDbmt(LogDbmt[ConstantLogState]):
             innovation_variance=np.full(grid, _FIRST_INNOVATION_VARIANCE, np.float32),
             level=np.zeros(grid, np.float32),
             moments=em.Moments.empty(*grid),
-            sum_before=np.zeros(grid),
-            sum_after=np.zeros(grid),
+            sum_state=np.zeros(grid),
             sum_deviance=np.zeros(column),
         )
 
     def refit(self) -> dict[str, Any]:
         state, moments = self.state, self.state.moments
-        level = moments.per_window(state.sum_before + state.sum_after) / 2
-        squared_level = moments.windows * level**2
-        about_level = em.Moments(
-            before=moments.before - 2 * level * state.sum_before + squared_level,
-            after=moments.after - 2 * level * state.sum_after + squared_level,
-            cross=moments.cross - level * (state.sum_before + state.sum_after) + squared_level,
-            windows=moments.windows,
-        )
-        theta = about_level.fit_transition(state.innovation_variance, self._freedom)
-        variance = about_level.fit_innovation_variance(theta)
-        variance += _SHARED * (variance.mean(axis=1, keepdims=True) - variance)
+        theta = moments.fit_transition(state.innovation_variance, self._freedom)
+        variance = moments.fit_innovation_variance(theta)
         deviance = np.maximum(moments.per_window(state.sum_deviance), 1e-6)
 
         def adopt(new: Floats, old: Floats) -> Floats:
             return np.where(moments.windows > 0, new, old).astype(np.float32)
 
-        state.level = adopt(level, state.level)
+        state.level = adopt(moments.per_window(state.sum_state), state.level)
         state.theta = adopt(theta, state.theta)
         state.shape = adopt(np.clip(gamma_noise.fit_shape(deviance), *_SHAPE_RANGE), state.shape)
         state.innovation_variance = adopt(
@@ -78,7 +65,7 @@ class ConstantLogDbmt(LogDbmt[ConstantLogState]):
         )
         report = em.refit_report(moments.windows)
         kept = moments.fade(self._settings.refit_every)
-        for total in (state.sum_before, state.sum_after, state.sum_deviance):
+        for total in (state.sum_state, state.sum_deviance):
             total *= kept
         return report
 
@@ -105,9 +92,17 @@ class ConstantLogDbmt(LogDbmt[ConstantLogState]):
         if not self._settings.refit_every:
             return
         state, weight = self.state, step.learnable.astype(float)
-        state.moments.add(before, after, step.back, weight)
-        state.sum_before += weight * np.real(before.mean)
-        state.sum_after += weight * np.real(after.mean)
+        unfitted = state.moments.windows == 0
+        state.level = np.where(unfitted, np.real(before.mean), state.level)
+        state.moments.add(
+            Gaussian(before.mean - state.level, before.variance),
+            Gaussian(after.mean - state.level, after.variance),
+            step.back,
+            weight,
+        )
+        # EM wants the posterior's mean, which Gamma noise puts above its mode.
+        skew = after.variance * np.minimum(after.variance * self._shape(), 1) / 2
+        state.sum_state += weight * (np.real(after.mean) + skew)
         # A real bin has half the shape, and so about twice the deviance.
         deviance = gamma_noise.deviance(after, step.log_power) * self._freedom
         state.sum_deviance += weight * deviance.mean(axis=1, keepdims=True)

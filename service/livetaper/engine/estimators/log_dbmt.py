@@ -38,7 +38,7 @@ class LogStep:
 @dataclass
 class LogState:
     posterior: Gaussian
-    """(channels, bins). Logs are float32, of power relative to `reference`, so they have no unit."""
+    """(channels, bins). Logs are float32, of power over `reference`, so they have no unit."""
     reference: Floats
     """(channels, 1): the mean density of the first usable window, and NaN until then."""
     waiting: list[LogStep]
@@ -103,7 +103,7 @@ class LogDbmt(ABC, Generic[State]):
     def _shape(self) -> Floats:
         """ν for each bin."""
 
-    def _learn(self, step: LogStep, before: Gaussian, after: Gaussian) -> None:  # noqa: B027
+    def _learn(self, step: LogStep, before: Gaussian, after: Gaussian) -> None:
         """Add a smoothed transition to EM's statistics, where the dynamics need it."""
 
     def _blank(self) -> tuple[Gaussian, Floats, list[LogStep]]:

@@ -9,7 +9,7 @@ from scipy.special import gammaincinv
 
 from livetaper.engine.arrays import Floats
 from livetaper.engine.layout import Layout
-from livetaper.engine.tapers import Observation, TaperBank
+from livetaper.engine.tapers import Observation, TaperBank, sum_over_tapers
 
 _FEWEST_BLOCKS = 8
 # A line fills at most two blocks, so it can't move the median of this many.
@@ -17,7 +17,10 @@ _LOCAL_BLOCKS = 9
 
 
 class NoiseFloor:
-    """White, at the lower quartile; or under `enf` a running median, as room noise is coloured."""
+    """White: the median of the blocks of bins that lie within chance of the lower quartile.
+
+    Room noise is coloured, so under `enf` it is a running median instead.
+    """
 
     def __init__(self, layout: Layout, bank: TaperBank) -> None:
         settings = layout.settings
@@ -34,16 +37,17 @@ class NoiseFloor:
             self._blocks = min(self._blocks, layout.bins.stop // self._block + _LOCAL_BLOCKS)
         # A block's mean is close to a Gamma variable, whose quantiles lie below its mean.
         shape = max(settings.tapers, settings.tapers / 2 + self._block / 1.15)
-        quantile = gammaincinv(shape, 0.5 if self._coloured else 0.25) / shape
-        self._scale = 2 / layout.sample_rate / quantile
+        quartile, median, highest = gammaincinv(shape, [0.25, 0.5, 0.98]) / shape
+        self._scale = 2 / layout.sample_rate / settings.tapers / median
+        self._spread = highest / quartile
 
     def measure(self, observation: Observation) -> Floats:
         """(channels, bins), always above 0."""
         channels = len(observation.power)
         if self._fixed is not None:
-            return np.full((channels, 1), self._fixed) * self._one_sided
+            return np.tile(self._fixed * self._one_sided, (channels, 1))
         spectra = observation.spectra[..., 1 : 1 + self._blocks * self._block]
-        power = (spectra.real**2 + spectra.imag**2).mean(axis=1) * self._scale
+        power = sum_over_tapers(spectra) * (self._scale * observation.size**2)
         blocks = power.reshape(channels, self._blocks, self._block).mean(axis=2)
         # In a noiseless signal the floor is rounding error, or nothing at all.
         blocks += 1e-24 * blocks.max(axis=1, keepdims=True) + 1e-250
@@ -53,5 +57,9 @@ class NoiseFloor:
             centres = self._block * np.arange(self._blocks) + (self._block + 1) / 2
             floor = np.exp([np.interp(self._bins, centres, row) for row in medians])
         else:
-            floor = np.quantile(blocks, 0.25, axis=1, keepdims=True)
+            blocks.sort(axis=1)
+            quiet = blocks <= self._spread * blocks[:, self._blocks // 4, None]
+            count = quiet.sum(axis=1, keepdims=True)
+            middles = np.take_along_axis(blocks, np.hstack([count - 1, count]) // 2, axis=1)
+            floor = middles.mean(axis=1, keepdims=True)
         return floor * self._one_sided

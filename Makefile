@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+BENCH := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m
+
+.PHONY: demo test lint lint-dashboard bench bench-accuracy
+
+demo: .venv/.base
+	$(BIN)/livetaper demo $(ARGS)
+
+test: .venv/.dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Only this target needs Node.
+lint-dashboard:
+	npx --yes --package typescript@5 tsc --project clients/dashboard/jsconfig.json
+
+bench: .venv/.dev
+	$(BENCH) benchmarks.engine_speed
+	$(BENCH) benchmarks.service_speed
+
+bench-accuracy: .venv/.dev
+	$(BENCH) benchmarks.spectrum_accuracy
+	$(BENCH) benchmarks.eeg_accuracy
+	$(BENCH) benchmarks.enf_accuracy
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "livetaper needs Python 3.11 or newer: try make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable '.[dev]'
+	@touch $@ .venv/.base
