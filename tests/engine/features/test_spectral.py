@@ -3,7 +3,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import livetaper
-from livetaper.engine.features.spectral import SpectralFeatures
+from livetaper.engine.features.extractor import FeatureExtractor
 from livetaper.engine.layout import plan_layout
 from livetaper.engine.tapers import TaperBank
 from livetaper.feature_names import feature_names
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 def features_of(density, **settings):
     layout = plan_layout(RATE, 1, livetaper.Settings(**{"preset": "eeg"} | settings))
     power = density(layout.freqs)[None]
-    features = SpectralFeatures(layout, TaperBank(layout)).measure(power, 0.1 + 0 * power, power)
+    (features,) = FeatureExtractor(layout, TaperBank(layout)).of_spectra(power, 0 * power, power)
     return {name: values.item() for name, values in features.items()}
 
 

@@ -16,7 +16,10 @@ _STEEPNESS = 1.5
 
 
 class BandWeights(NamedTuple):
-    """Each is (bands, bins): the named bands, then the total. NaN for a band that has no bin."""
+    """Each is (bands, bins): the named bands, then the total. NaN for a band that has no bin.
+
+    Frequency is counted in bins, so that no sample rate takes them out of single precision's range.
+    """
 
     plain: Floats
     """Give the integral of the density over each band."""
@@ -39,7 +42,7 @@ def band_weights(layout: Layout, real_bins: Bools) -> BandWeights:
     lows, highs = np.array([*settings.bands.values(), (0, np.inf)]).T[:, :, None]
     overlap = np.maximum(np.minimum(edges[1:], highs) - np.maximum(edges[:-1], lows), 0)
     # DC and Nyquist stand for half a bin, but their density isn't doubled as the others' is.
-    plain = overlap * np.where(real_bins, 2, 1)
+    plain = overlap / layout.bin_width * np.where(real_bins, 2, 1)
     plain[~plain.any(axis=1)] = np.nan
 
     length = min(layout.window, _MODEL_WINDOW)

@@ -20,6 +20,7 @@ class FeatureState:
 class FeatureExtractor:
     def __init__(self, layout: Layout, bank: TaperBank) -> None:
         self._spectral = SpectralFeatures(layout, bank)
+        self._channels = len(layout.channels)
         self._quality = Quality(layout)
         self._suppression = Suppression(layout) if layout.settings.preset == "eeg" else None
         self.state = FeatureState(
@@ -34,12 +35,20 @@ class FeatureExtractor:
         features["quality"] = self._quality.rate(state.quality, screened.faults)
         return features
 
-    def of_spectrum(
+    def of_spectra(
         self, power: Floats, log_variance: Floats, multitaper: Floats
-    ) -> dict[str, Floats]:
-        """Features of any number of spectra: (rows, bins) in, each feature (rows,) out.
+    ) -> list[dict[str, Floats]]:
+        """The spectral features of one window or more: (windows · channels, bins) in.
 
         `multitaper` is each window's own estimate. Where that is NaN so are the features, since a
         held value would pass for a measured one.
         """
-        return self._spectral.measure(power, log_variance, multitaper)
+        names, table = self._spectral.names, self._spectral.measure(power, log_variance, multitaper)
+        by_window = table.reshape(len(names), -1, self._channels).swapaxes(0, 1)
+        return [dict(zip(names, values, strict=True)) for values in by_window]
+
+    def of_spectrum(
+        self, power: Floats, log_variance: Floats, multitaper: Floats
+    ) -> dict[str, Floats]:
+        table = self._spectral.measure(power, log_variance, multitaper)
+        return dict(zip(self._spectral.names, table, strict=True))

@@ -22,6 +22,9 @@ _MEMORY_SECONDS, _LEAST_SECONDS, _DRIFT_SECONDS = 60.0, 10.0, 14.0
 _PASS_HERTZ, _STOP_HERTZ, _TRACE_HERTZ = 35.0, 47.0, 100.0
 _EDGE_SECONDS = 0.04
 """Hum gets past the filter this close to a window's ends."""
+_BLOCKS_IN_A_STRETCH = 5
+_LOUD = 1e20
+"""Anything this many thresholds large is loud enough, and still fits single precision."""
 
 # RMS amplitudes, in thresholds, at which a quiet lead is disconnected rather than suppressed.
 _QUIETER_THAN_ANY_AMPLIFIER, _HUM_OF_AN_OPEN_LEAD = 0.005, 10.0
@@ -35,13 +38,12 @@ class SuppressionState:
     counted: Bools
     """Like `tail`: which samples are already counted as suppressed."""
     mean: Floats
-    """(channels,): of the last window, in thresholds."""
+    """(channels,): of the last window."""
     climbs: Floats
     """(recent windows, channels), a ring: from each window's mean to the next one's."""
-    suppressed: Ints
-    """(recent windows, channels), a ring: trace samples."""
-    measured: Bools
-    """Like `suppressed`: which windows had a signal."""
+    tallies: Floats
+    """(recent windows, 2, channels), a ring: the share of each window that was suppressed, and 1.
+    Both are 0 where it had no signal."""
     was_flat: Bools
     """(channels,): in the last window."""
     windows: int = 0
@@ -56,6 +58,8 @@ class Suppression:
         self._new = max(1, round(length * layout.hop / layout.window))
         self._shortest = max(2, round(settings.suppression_duration * rate))
         self._edge = min(round(_EDGE_SECONDS * rate), length // 4)
+        self._block = max(1, self._shortest // _BLOCKS_IN_A_STRETCH)
+        self._least_energy = layout.window * (_QUIETER_THAN_ANY_AMPLIFIER / self._scale) ** 2
         self._least_windows = windows_in(_LEAST_SECONDS, layout)
 
         freqs = np.arange(length) * layout.bin_width / 2
@@ -66,14 +70,12 @@ class Suppression:
 
     def fresh(self) -> SuppressionState:
         layout, channels = self._layout, len(self._layout.channels)
-        minute = windows_in(_MEMORY_SECONDS, layout), channels
         return SuppressionState(
             tail=np.full((self._shortest - 1, channels), np.nan, dtype=np.float32),
             counted=np.zeros((self._shortest - 1, channels), dtype=bool),
             mean=np.zeros(channels),
             climbs=np.zeros((windows_in(_DRIFT_SECONDS, layout), channels)),
-            suppressed=np.zeros(minute, dtype=np.int64),
-            measured=np.zeros(minute, dtype=bool),
+            tallies=np.zeros((windows_in(_MEMORY_SECONDS, layout), 2, channels)),
             was_flat=np.zeros(channels, dtype=bool),
         )
 
@@ -81,45 +83,47 @@ class Suppression:
         """NaN without a known unit, without a signal now, or with too little of it lately."""
         if math.isnan(self._scale) or screened.glance is None:
             return np.full(len(screened.usable), np.nan)
-        norm = self._scale * np.sqrt(screened.energy)
-        rms = norm / math.sqrt(self._layout.window)
-        live = (screened.faults & NO_SIGNAL == 0) & (rms > _QUIETER_THAN_ANY_AMPLIFIER)
-
-        suppressed = self._count(state, self._trace(state, screened, norm, live))
-        if suppressed.any():
-            live &= (suppressed == 0) | (screened.glance.hum * rms**2 < _HUM_OF_AN_OPEN_LEAD**2)
-            state.tail[:, ~live] = np.nan
-        slot = state.windows % len(state.measured)
+        slot, faults = state.windows % len(state.tallies), screened.faults
+        live = screened.energy > self._least_energy
+        was_flat = state.was_flat
         # An amplifier fades into a dropout and out of it, so the windows beside one are left out.
-        counts, state.was_flat = live & ~state.was_flat, screened.faults & FLAT > 0
-        if state.was_flat.any():
-            state.suppressed[slot - 1, state.was_flat] = 0
-            state.measured[slot - 1, state.was_flat] = False
-        state.suppressed[slot], state.measured[slot] = suppressed * counts, counts
+        dropouts = np.count_nonzero(faults & NO_SIGNAL) or np.count_nonzero(was_flat)
+        if dropouts:
+            live &= faults & NO_SIGNAL == 0
+            state.was_flat = faults & FLAT > 0
+            state.tallies[slot - 1][:, state.was_flat] = 0
+
+        suppressed = self._count(state, self._trace(state, screened, live))
+        if suppressed is None:
+            state.tallies[slot, 0], state.tallies[slot, 1] = 0, live
+        else:
+            hum = screened.glance.hum * screened.energy * (self._scale**2 / self._layout.window)
+            live &= (suppressed == 0) | (hum < _HUM_OF_AN_OPEN_LEAD**2)
+            state.tail[:, ~live] = np.nan
+            state.tallies[slot] = suppressed * live / self._new, live
+        if dropouts:
+            state.tallies[slot][:, was_flat] = 0
         state.windows += 1
 
-        measured = state.measured.sum(axis=0)
-        measured = np.where(live & (measured >= self._least_windows), measured, np.nan)
-        ratio: Floats = np.minimum(state.suppressed.sum(axis=0) / (measured * self._new), 1)
+        share, measured = state.tallies.sum(axis=0)
+        measured[measured * live < self._least_windows] = np.nan
+        ratio: Floats = np.minimum(share / measured, 1.0)
         return ratio
 
-    def _trace(
-        self, state: SuppressionState, screened: Screened, norm: Floats, live: Bools
-    ) -> Floats:
+    def _trace(self, state: SuppressionState, screened: Screened, live: Bools) -> Floats:
         """The old tail and the window's new part: (trace samples, channels), in thresholds.
 
         A burst tilts the line fitted to its own window, and the suppression beside it with it. So
         that line is put back, and only the electrode's drift over several windows is taken out.
         """
         assert screened.glance
-        mean, slope = self._scale * screened.trend.T
-        climb, state.mean = mean - state.mean, mean
+        climb, state.mean = screened.trend[:, 0] - state.mean, screened.trend[:, 0]
         state.climbs[state.windows % len(state.climbs)] = climb
         usual_climb = np.sort(state.climbs, axis=0)[len(state.climbs) // 2]
         drift = usual_climb * (self._layout.sample_rate / self._layout.hop)
-        # Anything this far from the threshold is loud enough, and fits single precision.
-        terms = np.array([np.where(live, norm, np.nan), slope - drift, climb - usual_climb])
-        size, tilt, shift = np.maximum(np.minimum(terms, 1e20), -1e20).astype(np.float32)
+        norm = np.where(live, np.sqrt(screened.energy), np.nan)
+        terms = self._scale * np.array([norm, screened.trend[:, 1] - drift, climb - usual_climb])
+        size, tilt, shift = np.maximum(np.minimum(terms, _LOUD), -_LOUD).astype(np.float32)
 
         cosines = screened.glance.cosines[:, : len(self._gain)] * self._gain
         window = fft.idct(cosines, norm="ortho", overwrite_x=True).T
@@ -132,21 +136,30 @@ class Suppression:
         np.subtract(state.tail, shift, out=trace[: len(state.tail)])
         return trace
 
-    def _count(self, state: SuppressionState, trace: Floats) -> Ints:
-        """Samples newly found to lie in a stretch that is long enough and quiet enough."""
-        highest = _sliding(np.maximum, trace, self._shortest)
-        lowest = _sliding(np.minimum, trace, self._shortest)
-        quiet_from = highest - lowest <= 2
-        state.tail = trace[self._new :]
-        before = state.counted
-        if not (quiet_from.any() or before.any()):
-            return np.zeros(trace.shape[1], dtype=np.int64)
+    def _count(self, state: SuppressionState, trace: Floats) -> Ints | None:
+        """Samples newly found to lie in a stretch that is long enough and quiet enough, if any."""
+        state.tail, before = trace[self._new :], state.counted
+        if not (np.count_nonzero(before) or self._may_be_quiet(trace)):
+            return None
+        quiet_from = _is_quiet(trace, trace, self._shortest)
         margin = np.zeros_like(before)
         inside = _sliding(np.logical_or, np.vstack([margin, quiet_from, margin]), self._shortest)
         inside[: len(before)] |= before
         state.counted = inside[self._new :]
         count: Ints = inside.sum(axis=0) - before.sum(axis=0)
         return count
+
+    def _may_be_quiet(self, trace: Floats) -> bool:
+        """A quick look at whole blocks: a quiet stretch spans several, wherever it starts."""
+        whole = len(trace) // self._block
+        blocks = trace[: whole * self._block].reshape(whole, self._block, -1)
+        spanned = self._shortest // self._block - 1
+        return bool(np.count_nonzero(_is_quiet(blocks.max(axis=1), blocks.min(axis=1), spanned)))
+
+
+def _is_quiet(highs: Floats, lows: Floats, length: int) -> Bools:
+    """Whether each `length` consecutive rows stay within one threshold of a level."""
+    return _sliding(np.maximum, highs, length) - _sliding(np.minimum, lows, length) <= 2.0
 
 
 def _sliding(combine: np.ufunc, rows: Array, length: int) -> Array:

@@ -61,17 +61,20 @@ class ScreeningBands:
         """`samples` is (channels, window), and `energy` is each row's sum of squares."""
         # At unit norm, its squares fit single precision whatever its scale.
         energy = np.maximum(energy, _LEAST_ENERGY)[:, None]
-        scaled = samples.astype(np.float32)
-        scaled *= (energy**-0.5).astype(np.float32)
-        cosines = fft.dct(scaled, norm="ortho", overwrite_x=True)
+        unit_norm = samples.astype(np.float32)
+        unit_norm /= np.sqrt(energy).astype(np.float32)
+        cosines = fft.dct(unit_norm, norm="ortho", overwrite_x=True)
         sums = self._sums(cosines)
-        lines, limits = sums[:, self._lines], sums[:, self._lines.stop :]
-        hum = np.vecdot(lines, lines > limits)
-        if hum.any():  # it leaks into every band, and would hide what happens there
+        lines = sums[:, self._lines]
+        interferes = lines > sums[:, self._lines.stop :]
+        hum, floor = np.zeros(len(sums), dtype=np.float32), np.float32(_NOTHING)
+        if np.count_nonzero(interferes):  # it leaks into every band, and would hide what is there
+            hum = np.vecdot(lines, interferes)
+            floor = floor + self._leakage * hum[:, None]
             cosines -= (cosines @ self._hum_basis * (hum > 0)[:, None]) @ self._hum_basis.T
             sums = self._sums(cosines)
-        densities = sums[:, : WHOLE + 1] + (self._leakage * hum + _NOTHING)[:, None]
-        return Glance(cosines, self._decibels * np.log10(densities * energy), hum)
+        levels = self._decibels * np.log10((sums[:, : WHOLE + 1] + floor) * energy)
+        return Glance(cosines, levels, hum)
 
     def _sums(self, cosines: Floats) -> Floats:
         return np.square(cosines[:, : len(self._weights)]) @ self._weights

@@ -91,12 +91,12 @@ class Screen:
                 energy = self._measure(samples, trend, faults, before=energy)
                 glance = bands.glance(samples, energy) if self._eeg else None
 
-        if glance and glance.hum.any():
+        if glance and np.count_nonzero(glance.hum):
             faults[(glance.hum > 0) & (faults & NO_SIGNAL == 0)] |= MAINS
         return Screened(samples, faults & UNUSABLE == 0, faults, trend, energy, glance)
 
     def _detrend(self, samples: Floats) -> Floats:
-        trend: Floats = np.vecdot(samples[:, None], self._line) / self._line_energy
+        trend: Floats = samples @ self._line.T / self._line_energy
         for start in range(0, samples.shape[1], _CHUNK):
             samples[:, start : start + _CHUNK] -= trend @ self._line[:, start : start + _CHUNK]
         return trend
@@ -107,7 +107,7 @@ class Screen:
         """Each row's energy. Marks as flat a row of which only rounding errors are left."""
         energy: Floats = np.vecdot(samples, samples)
         empty = energy <= _ROUNDING**2 * (trend**2 @ self._line_energy + before) + _UNDERFLOW
-        if empty.any():
+        if np.count_nonzero(empty):
             faults[empty & (faults & NO_SIGNAL == 0)] |= FLAT
         return energy
 
