@@ -57,8 +57,8 @@ class Bands:
     def relative_gain(self) -> Floats:
         """Each second's gain over the median one: its square is the second's weight."""
         ranked = np.sort(self.gain, axis=0)
-        middle = ((ranked == 0).sum(axis=0, keepdims=True) + len(ranked) - 1) // 2
-        usual = np.take_along_axis(ranked, middle, axis=0)
+        missing = np.count_nonzero(ranked.reshape(len(ranked), -1)[:, 0] == 0)
+        usual = ranked[(missing + len(ranked) - 1) // 2]
         # A hush may be a muted input and not a quiet room, so it mustn't outweigh the rest.
         return np.minimum(self.gain / np.where(usual > 0, usual, np.inf), 2).astype(np.float32)
 
@@ -137,7 +137,7 @@ class BandSplitter:
         scaled, peak, coverage = self._normalise(samples)
         if not coverage[_KEPT].any():
             return Bands.missing(*self._centres.shape)
-        working = soxr.resample(scaled, self._rate, _WORKING_RATE)[: len(self._taper)]
+        working = soxr.resample(scaled, self._rate, _WORKING_RATE, "MQ")[: len(self._taper)]
         spectrum = fft.rfft(working * self._taper, norm="forward")
         bands = fft.ifft(spectrum[self._bins] * self._filter, norm="forward")
         usual, weights = _weigh(bands, coverage)
@@ -152,7 +152,7 @@ class BandSplitter:
         coverage = np.ones(_SPAN, np.float32)
         # A muted input holds one value. That says nothing about the hum, so it counts as missing.
         if np.isfinite(highs).all() and np.isfinite(lows).all() and (highs > lows).all():
-            centre = float(samples.mean())
+            centre = float(highs.mean() + lows.mean()) / 2
             peak = max(highs.max() - centre, centre - lows.min())
         else:
             known = np.isfinite(samples) & np.repeat(highs != lows, self._slot_sizes)
@@ -162,8 +162,8 @@ class BandSplitter:
             coverage[:] = np.add.reduceat(known, self._slots, dtype=int) / self._slot_sizes
         if not 1e-100 < peak < 1e100:
             return samples, 1.0, np.zeros(_SPAN)
-        scaled = (samples - centre) * (1 / peak)
-        return scaled.astype(np.float32), peak, coverage
+        scaled = np.empty(len(samples), np.float32)
+        return np.multiply(samples - centre, 1 / peak, out=scaled), peak, coverage
 
 
 def _weigh(bands: Complexes, coverage: Floats) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ STEP = 0.004
 OFFSETS = np.arange(-round(REACH / STEP), round(REACH / STEP) + 1) * STEP
 """Each candidate's distance from nominal."""
 
-_BINS = 2048
+_BINS = 1024
 _GROUPS = 32  # the noise floor is measured in this many parts of a band
 _FLOOR_FRAMES = 10
 _LOWEST_FLOOR = 1e-3  # of the band's power; below lie a strong line's own artefacts
@@ -43,6 +43,17 @@ def remoteness(distance: Floats) -> Floats:
     return np.clip((np.abs(distance) - 0.08) / 0.2, 0, 1)
 
 
+def certain_score(grids: int, grid: int, offset: float) -> Floats:
+    """What `Comb.score` gives for clear hum at this distance from nominal, and nothing else."""
+    evidence = np.zeros((grids, len(OFFSETS)))
+    evidence[grid, nearest_candidate(offset)] = _MOST_EVIDENCE
+    return evidence
+
+
+def nearest_candidate(offset: float) -> int:
+    return min(max(round(offset / STEP) + len(OFFSETS) // 2, 0), len(OFFSETS) - 1)
+
+
 class Comb:
     def __init__(self, audible: Bools) -> None:
         grids, harmonics = self._shape = audible.shape
@@ -54,8 +65,9 @@ class Comb:
         rows = np.arange(grids * harmonics).reshape(grids, harmonics, 1)
         self._lookup = rows * _BINS + position.round().astype(int)
         centres = (np.arange(_GROUPS) + 0.5) * _BINS / _GROUPS
-        self._spread = np.float32(
-            [[np.interp(row, centres, unit) for unit in np.eye(_GROUPS)] for row in position]
+        self._spread = np.array(
+            [[np.interp(row, centres, unit) for unit in np.eye(_GROUPS)] for row in position],
+            np.float32,
         )
         presence = (_PRESENCE[:harmonics] * audible)[..., None]
         self._absent = (1 - presence).astype(np.float32)
@@ -91,7 +103,8 @@ class Comb:
         evidence = np.log(self._absent + self._present * np.exp(exponent)).sum(axis=1)
         # Lowering a whole peak, not just its top, keeps its position plain.
         excess = np.maximum(evidence - _MOST_EVIDENCE - (_FAR_MOST - _MOST_EVIDENCE) * remote, 0)
-        return evidence - ndimage.maximum_filter1d(excess, 21)
+        capped: Floats = evidence - ndimage.maximum_filter1d(excess, 21)
+        return capped
 
     def floor(self, noise: NoiseFloor, cells: slice = slice(None)) -> Floats:
         """(grids, harmonics, cells): the noise under each harmonic of these candidates."""
@@ -104,15 +117,15 @@ class Comb:
         return floor
 
     def _learn(self, noise: NoiseFloor, power: Floats) -> None:
-        logs = np.log(power[..., ::4] + np.float32(_LOWEST_FLOOR / 10))
+        logs = np.log(power[..., ::2] + np.float32(_LOWEST_FLOOR / 10))
         groups = logs.reshape(*self._shape, _GROUPS, -1).mean(axis=-1) + np.euler_gamma
         noise.frames += 1
         noise.log_power += (groups - noise.log_power) / min(noise.frames, _FLOOR_FRAMES)
 
 
 def _running_max(values: Floats) -> Floats:
-    """The largest value within 7 places: a line's main lobe."""
+    """The largest value within 4 places: a line's main lobe."""
     widest = values
-    for shift in (1, 2, 4, 7):
+    for shift in (1, 2, 4, 1):
         widest = np.maximum(widest[:-shift], widest[shift:])
-    return np.concatenate([values[:7], widest, values[-7:]])
+    return np.concatenate([values[:4], widest, values[-4:]])

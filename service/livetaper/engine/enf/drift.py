@@ -28,6 +28,12 @@ class Drift:
         """The Hz that the frequency usually moves in a second."""
         return float(np.sqrt(self.variance.sum()))
 
+    def forget(self) -> None:
+        """Let a second pass with no hum: what was learnt may have been a machine's pace."""
+        self.variance = self.variance * (_USUAL / self.variance) ** (1 / _MEMORY_SECONDS)
+        self.freedom *= 1 - 1 / _MEMORY_SECONDS
+        self.energy = self.freedom * self.variance
+
 
 class DriftPrior:
     """Works in a basis where the phase's second differences are independent under both parts."""

@@ -4,11 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.arrays import Bools, Floats, Ints
 from livetaper.engine.enf.baseband import HARMONICS, REACH, Bands
-from livetaper.engine.enf.comb import FRAME_HOP, FRAME_SECONDS, OFFSETS, Comb, NoiseFloor, remoteness
+from livetaper.engine.enf.comb import (
+    FRAME_HOP,
+    FRAME_SECONDS,
+    OFFSETS,
+    Comb,
+    NoiseFloor,
+    certain_score,
+    nearest_candidate,
+    remoteness,
+)
 from livetaper.engine.enf.drift import Drift
-from livetaper.engine.enf.lock import Lock, is_mains
+from livetaper.engine.enf.lock import Lock, is_mains, is_near, weigh
 from livetaper.engine.enf.phase_fit import PhaseFit, PhaseFitter
 from livetaper.engine.enf.search import Trellis, advance, best_path, start_search
 
@@ -19,6 +28,7 @@ _MEMORY_SECONDS = 48
 _KNOTS = np.arange(_MEMORY_SECONDS + 1)
 _POINTS = _KNOTS[HALF_SPAN:-HALF_SPAN]
 _FRAMES = np.arange(_MEMORY_SECONDS - FRAME_SECONDS // 2, 0, -FRAME_HOP)[::-1]  # their middles
+_REMOTENESS = remoteness(OFFSETS)
 _AGREEMENT = 0.03  # Hz
 _DISPUTE_FRAMES = 3
 _LOUD = 8.0  # an SNR that noise doesn't reach, even for a few seconds
@@ -55,15 +65,16 @@ class ChannelState:
 class _Path:
     """What the search makes of the remembered seconds."""
 
-    knots: Floats
-    grids: Floats
+    knots: Ints
+    grids: Ints
     offsets: Floats
 
     def disputes(self, lock: Lock, pace: float) -> Bools:
         """For each frame, whether it has no hum where the lock is."""
         followed = np.interp(self.knots, _KNOTS[:-1] + 0.5, np.diff(lock.phase))
         near = np.abs(self.offsets - followed) < _AGREEMENT + 3 * pace
-        return ~(near & (self.grids == lock.grid))
+        agreed: Bools = near & (self.grids == lock.grid)
+        return ~agreed
 
 
 class Follower:
@@ -73,20 +84,21 @@ class Follower:
         self._fitter = PhaseFitter(_MEMORY_SECONDS)
 
     def start(self) -> ChannelState:
-        unknown = np.full((len(_POINTS), HARMONICS), np.nan)
+        frequency, error, mains = (np.full(len(_POINTS), np.nan) for _ in range(3))
         return ChannelState(
             recent=Bands.missing(_MEMORY_SECONDS, *self._audible.shape),
             noise=self._comb.start(),
             trellis=start_search(len(self._grids), len(_FRAMES)),
             drift=Drift(),
-            readings=Readings(*unknown.T[:3].copy(), unknown),
+            readings=Readings(frequency, error, mains, np.full((len(_POINTS), HARMONICS), np.nan)),
         )
 
     def hear(self, state: ChannelState, second: Bands) -> None:
         """Take the next second, and bring the readings up to date."""
         state.recent.append(second)
         state.seconds += 1
-        state.seconds_without_hum += bool(second.gain.any())
+        if second.gain.any() and not (state.lock and state.lock.confirmed):
+            state.seconds_without_hum += 1
         for values in vars(state.readings).values():
             values[:-1] = values[1:]
             values[-1] = np.nan
@@ -99,17 +111,25 @@ class Follower:
             state.lock = self._acquire(state, path)
         if state.lock:
             self._follow(state, state.lock, path)
+        else:
+            state.drift.forget()
 
     def _search(self, state: ChannelState) -> _Path:
         late = state.seconds % FRAME_HOP
         if not late:
-            remote = np.tile(remoteness(OFFSETS), (len(self._grids), 1))
-            if (lock := state.lock) and lock.proven:
-                then = np.diff(lock.phase)[_FRAMES[-1]]
-                remote[lock.grid] = np.minimum(remote[lock.grid], remoteness(OFFSETS - then))
-            evidence = self._comb.score(state.noise, state.recent, remote)
+            evidence = self._score(state)
             advance(state.trellis, evidence, state.drift.pace)
         return _Path(_FRAMES - late, *best_path(state.trellis))
+
+    def _score(self, state: ChannelState) -> Floats:
+        remote = np.tile(_REMOTENESS, (len(self._grids), 1))
+        if (lock := state.lock) and lock.proven:
+            then = lock.phase[_FRAMES[-1] + 1] - lock.phase[_FRAMES[-1]]
+            # Nothing could displace such a lock, so only the noise floor still needs frames.
+            if lock.settled and lock.clear and state.seconds % FRAME_SECONDS:
+                return certain_score(len(self._grids), lock.grid, then)
+            remote[lock.grid] = np.minimum(remote[lock.grid], remoteness(OFFSETS - then))
+        return self._comb.score(state.noise, state.recent, remote)
 
     def _acquire(self, state: ChannelState, path: _Path) -> Lock:
         """Lock on to the stretch of hum that the path ends with."""
@@ -125,7 +145,7 @@ class Follower:
         """The lock's own seconds and harmonics, and the noise under each harmonic."""
         bands = state.recent[:, lock.grid, : self._audible[lock.grid].sum()]
         bands.gain = bands.gain * (_KNOTS[:-1, None] >= _MEMORY_SECONDS - lock.seconds)
-        cell = int(np.abs(OFFSETS - lock.offset).argmin())
+        cell = nearest_candidate(lock.offset)
         floor = self._comb.floor(state.noise, slice(cell, cell + 1))
         return bands, floor[lock.grid, : bands.gain.shape[1], 0]
 
@@ -136,32 +156,53 @@ class Follower:
         offsets, errors = _mean_frequencies(fit, state.drift)
 
         disputed = path.disputes(lock, state.drift.pace)
-        found = (np.interp(_KNOTS, path.knots, disputed) <= 0.5) & (fit.heard > _FADED)
-        arrived = np.convolve(bands.gain.any(axis=1), np.ones(2 * HALF_SPAN), "same") > 0
-        present = (found | (fit.loudness > _LOUD)) & fit.carried.any(axis=0)
-        present = present[_POINTS] & arrived[_POINTS] & (errors < _WIDEST_ERROR)
+        agreed = np.interp(_POINTS, path.knots, disputed) <= 0.5
+        present = _is_present(fit, bands, agreed) & (errors < _WIDEST_ERROR)
+        present &= _MEMORY_SECONDS - lock.seconds <= _POINTS - HALF_SPAN
+        lock.clear = bool(
+            is_near(lock.offset) and fit.carried.sum() > 1 and fit.loudness[-HALF_SPAN] > _LOUD
+        )
         lock.cover(offsets[present], errors[present])
 
         mains = self._grids[lock.grid]
-        if not lock.confirmed:
-            jump = abs(mains + lock.offset - (state.last_frequency or mains + lock.offset))
-            at_knots = np.pad(present, HALF_SPAN)
-            lock.confirmed = is_mains(lock, fit, at_knots, jump, state.seconds_without_hum)
-        if lock.confirmed:
-            own = _POINTS >= _MEMORY_SECONDS - lock.seconds
-            blank = np.where(present, 0, np.nan)[own]
+        was_confirmed = lock.confirmed
+        if not lock.settled:
+            self._judge(state, lock, fit, present)
+        if lock.confirmed or was_confirmed:
+            own = _MEMORY_SECONDS - lock.seconds <= _POINTS - HALF_SPAN
+            blank = np.where(present & lock.confirmed, 0, np.nan)[own]
             readings = state.readings
             readings.frequency[own] = mains + offsets[own] + blank
             readings.error[own] = errors[own] + blank
             readings.mains[own] = mains + blank
             snr = 10 * np.log10(np.maximum(fit.snr.T[_POINTS[own]], 0.01))
+            readings.snr[own] = np.nan
             readings.snr[own, : len(noise)] = snr + blank[:, None]
         if present[-1]:
             self._fitter.learn(state.drift, fit)
-            if lock.confirmed:
+            if lock.settled:
                 state.last_frequency, state.seconds_without_hum = mains + lock.offset, 0
         if (disputed[-1] and not present[-4:].any()) or not abs(lock.offset) < 1.5 * REACH:
             state.lock = None
+
+    def _judge(self, state: ChannelState, lock: Lock, fit: PhaseFit, present: Bools) -> None:
+        lines = self._fitter.lines(fit.knots, np.pad(present, HALF_SPAN))
+        # A new lock has the seconds in which the search found it to its credit.
+        new = slice(-1 if lock.proof else -FRAME_SECONDS, None)
+        weigh(lock, lines, fit.loudness[_POINTS][new][present[new]])
+        frequency = self._grids[lock.grid] + lock.offset
+        jump = abs(frequency - (state.last_frequency or frequency))
+        lock.confirmed = is_mains(lock, lines, jump, state.seconds_without_hum)
+
+
+def _is_present(fit: PhaseFit, bands: Bands, agreed: Bools) -> Bools:
+    """For each point, whether hum lasts through its span. `agreed` is the search's verdict."""
+    loud = fit.loudness > _LOUD
+    lost = ~loud & (fit.heard < _FADED)
+    whole = np.convolve(lost, np.ones(2 * HALF_SPAN + 1), "valid") == 0
+    arrived = np.convolve(bands.gain.any(axis=1), np.ones(2 * HALF_SPAN), "valid") > 0
+    present: Bools = (agreed | loud[_POINTS]) & whole & arrived
+    return present
 
 
 def _is_displaced(lock: Lock, path: _Path, pace: float) -> bool:

@@ -33,12 +33,13 @@ def start_search(grids: int, frames: int) -> Trellis:
 def advance(trellis: Trellis, evidence: Floats, pace: float) -> None:
     """Take a frame's evidence. `pace` is the Hz that the mains usually moves in a second."""
     scores = trellis.scores
-    move_cost = 1.2 * np.log1p((_MOVES * STEP / (FRAME_HOP * max(pace, STEP))) ** 2, dtype=np.float32)
+    move_cost = 1.2 * np.log1p(
+        (_MOVES * STEP / (FRAME_HOP * max(pace, STEP))) ** 2, dtype=np.float32
+    )
     padded = np.full((len(scores), len(OFFSETS) + 2 * _REACH), -np.inf, np.float32)
     padded[:, _REACH:-_REACH] = scores
-    options = (sliding_window_view(padded, len(_MOVES), axis=1) - move_cost).reshape(
-        scores.size, -1
-    )
+    neighbours = sliding_window_view(padded, len(_MOVES), axis=1)
+    options = (neighbours - move_cost).reshape(scores.size, -1)
     cells, moves = np.arange(scores.size), options.argmax(axis=1)
     stayed = options[cells, moves]
     best = int(scores.argmax())

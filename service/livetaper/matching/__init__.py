@@ -1,0 +1,1 @@
+"""When a recording was made, from its mains frequency and a reference."""
