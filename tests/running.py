@@ -19,12 +19,12 @@ LIVETAPER = (sys.executable, "-m", "livetaper")
 PATIENCE = 90
 
 
-def wait_for(condition, seconds=PATIENCE):
+def wait_for(condition, seconds=PATIENCE, every=0.02):
     """The first true value that `condition` gives."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting after {seconds} s"
-        time.sleep(0.02)
+        time.sleep(every)
     return value
 
 
@@ -122,17 +122,18 @@ class RunningService:
             items, since = items + page[key], page["next"]
         return items
 
-    def websocket(self, name, **query):
+    def websocket(self, name, options=None, **query):
+        """`options` are those of `connect`."""
         address = f"{self.ws_url}{stream_path(name, 'ws')}?{urlencode(query, doseq=True)}"
-        return connect(
-            address,
-            additional_headers=self._headers,
-            max_size=None,
-            proxy=None,
-            open_timeout=PATIENCE,
-            close_timeout=0.1,
-            ping_interval=None,
-        )
+        usual = {
+            "additional_headers": self._headers,
+            "max_size": None,
+            "proxy": None,
+            "open_timeout": PATIENCE,
+            "close_timeout": 0.1,
+            "ping_interval": None,
+        }
+        return connect(address, **usual | (options or {}))
 
     def sender(self):
         return RawSender(self.endpoint)
@@ -141,12 +142,12 @@ class RunningService:
 class RawSender:
     """A lossless publisher on bare pyzmq, which shares no code with the product."""
 
-    def __init__(self, endpoint, **options):
+    def __init__(self, endpoint, bind=False, **options):
         self.socket = zmq.Context.instance().socket(zmq.XPUB)
         options = {"xpub_nodrop": 1, "linger": 0, "sndtimeo": PATIENCE * 1000} | options
         for name, value in options.items():
             setattr(self.socket, name, value)
-        self.socket.connect(endpoint)
+        (self.socket.bind if bind else self.socket.connect)(endpoint)
 
     def __enter__(self):
         assert self.socket.poll(PATIENCE * 1000), "the service never subscribed"

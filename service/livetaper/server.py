@@ -30,6 +30,7 @@ from livetaper.stream.worker import Worker
 
 log = logging.getLogger("livetaper")
 
+_GUEST_SECONDS = 10
 _SPARE_CONNECTIONS = 1000  # for REST, beside the websockets
 
 
@@ -47,6 +48,7 @@ def serve(
 ) -> None:
     """Run until Ctrl-C or SIGTERM. `on_ready` gets a thread of its own.
 
+    At a stop it has a few seconds to finish, during which samples are still taken.
     `private_bind` is one more ZeroMQ address, which asks for no key.
     """
     _prepare_process()
@@ -57,30 +59,35 @@ def serve(
         store = stack.enter_context(closing(Store(config.data_dir, config.retention)))
         declared = {source.stream: Settings.parse({}) for source in config.sources} | config.streams
         registry = Registry(store, Planner(declared, config.limits), config.stall_seconds)
-        worker, hub = Worker(registry, store, inlets), Hub(config.limits.clients)
-        server = _web_server(config, create_app(config, Backend(worker, hub, curve)))
+        backend = Backend(Worker(registry, store, inlets), Hub(config.limits.clients), curve)
+        server = _web_server(config, create_app(config, backend))
         running = Running(
             _url(config, listener), endpoint and _reachable(endpoint), threading.Event()
         )
+
+        guest = threading.Thread(target=on_ready, args=[running], daemon=True)
 
         def announce() -> None:
             if config.input_is_open:
                 log.warning("Anyone who can reach %s can publish; set --curve-key", endpoint)
             log.info("History is in %s", config.data_dir)
             log.info("Serving on %s, taking samples on %s", running.url, endpoint or "no address")
-            if on_ready:
-                threading.Thread(target=on_ready, args=[running], daemon=True).start()
+            guest.start()
 
-        stack.callback(running.stopping.set)
-        asyncio.run(_run(server, listener, worker, hub, announce))
+        def take_leave() -> None:
+            running.stopping.set()
+            if guest.is_alive():
+                guest.join(_GUEST_SECONDS)
+
+        asyncio.run(_run(server, listener, backend, announce, take_leave))
 
 
 async def _run(
     server: uvicorn.Server,
     listener: socket.socket,
-    worker: Worker,
-    hub: Hub,
+    backend: Backend,
     announce: Callable[[], None],
+    take_leave: Callable[[], None],
 ) -> None:
     def stop(*_: object) -> None:
         server.should_exit = True
@@ -88,7 +95,7 @@ async def _run(
     # uvicorn takes the signals over while it runs, and then hands them on to these.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
-    loop = asyncio.get_running_loop()
+    loop, worker, hub = asyncio.get_running_loop(), backend.worker, backend.hub
     worker.deliver = lambda deliveries: loop.call_soon_threadsafe(hub.deliver, deliveries)
     working = loop.run_in_executor(None, worker.run)
     working.add_done_callback(stop)
@@ -100,6 +107,7 @@ async def _run(
         announce()
         await serving
     finally:
+        await asyncio.to_thread(take_leave)
         worker.stop()
         await working
     log.info("Stopped")

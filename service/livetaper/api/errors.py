@@ -12,10 +12,16 @@ from starlette.responses import Response
 
 from livetaper.errors import LivetaperError
 from livetaper.history.database import StoreError
+from livetaper.history.excerpt import MixedLayoutsError
 from livetaper.limits import LimitError
 from livetaper.stream.registry import UnknownStreamError
 
-_STATUSES: dict[type[Exception], int] = {UnknownStreamError: 404, LimitError: 429, StoreError: 503}
+_STATUSES: dict[type[Exception], int] = {
+    UnknownStreamError: 404,
+    MixedLayoutsError: 409,
+    LimitError: 429,
+    StoreError: 503,
+}
 
 
 def refusal(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:

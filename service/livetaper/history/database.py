@@ -109,18 +109,15 @@ def open_to_read(path: Path, options: str = "mode=ro") -> sqlite3.Connection:
     return sqlite3.connect(f"{path.absolute().as_uri()}?{options}", uri=True)
 
 
-def open_to_write(path: Path, log_bytes: int) -> sqlite3.Connection:
-    """`log_bytes` is the size at which the write-ahead log is folded into the store."""
+def open_to_write(path: Path) -> sqlite3.Connection:
     try:
         if not path.exists() or not path.stat().st_size:
             _create(path)
         # Another program's lock must not hold up live frames for long.
         connection = sqlite3.connect(path, timeout=0.2, check_same_thread=False)
-        (page_size,) = connection.execute("PRAGMA page_size").fetchone()
         connection.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = OFF;"
-            f"PRAGMA wal_autocheckpoint = {log_bytes // page_size + 1};"
-            f"PRAGMA journal_size_limit = {log_bytes * 5 // 4}; PRAGMA cache_size = -16384;"
+            "PRAGMA cache_size = -16384;"
         )
     except (OSError, sqlite3.Error) as error:
         raise _unusable(path, error) from None

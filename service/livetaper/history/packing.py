@@ -4,11 +4,21 @@ import json
 import math
 import struct
 import zlib
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 _UINT32 = struct.Struct("<I")
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    return {field.name: getattr(value, field.name) for field in fields(value)}
+
+
+_ENCODER = json.JSONEncoder(separators=(",", ":"), default=_as_json, check_circular=False)
 
 
 def pack(tree: dict[str, Any]) -> bytes:
@@ -22,14 +32,22 @@ def pack(tree: dict[str, Any]) -> bytes:
         if isinstance(value, list | tuple):
             return [lift_arrays(item, (*path, place)) for place, item in enumerate(value)]
         if not isinstance(value, np.ndarray):
-            return value.item() if isinstance(value, np.generic) else value
+            return value
         # The order in memory is kept, because it decides how NumPy rounds a sum.
         axes = sorted(range(value.ndim), key=lambda axis: -abs(value.strides[axis]))
         places.append([path, value.dtype.str, [value.shape[axis] for axis in axes], axes])
         buffers.append(value.transpose(axes).tobytes())
         return None
 
-    header = json.dumps([lift_arrays(tree, ()), places], separators=(",", ":")).encode()
+    return _seal(_ENCODER.encode([lift_arrays(tree, ()), places]).encode(), buffers)
+
+
+def pack_fields(tree: dict[str, Any]) -> bytes:
+    """A much quicker `pack` for a tree without arrays. Dataclasses in it become dicts."""
+    return _seal(_ENCODER.encode([tree, []]).encode(), [])
+
+
+def _seal(header: bytes, buffers: list[bytes]) -> bytes:
     pieces = [_UINT32.pack(len(header)), header, *buffers]
     checksum = 0
     for piece in pieces:

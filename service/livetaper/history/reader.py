@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from livetaper.history.database import open_to_read
 from livetaper.history.records import Record, RunInfo, Series
@@ -17,6 +19,7 @@ from livetaper.limits import MIB
 LAST_INDEX = 2**62
 _BATCH_BYTES = 4 * MIB
 _BATCH_RECORDS = 2000
+_PLACE = np.dtype([("index", "i8"), ("run", "i8"), ("time", "f8")])
 
 _WITHIN = (
     "FROM records INDEXED BY records_in_order WHERE stream = :stream AND series = :series "
@@ -83,14 +86,11 @@ class History:
         index: int | None = self._rows(query, values)[0][0]
         return index
 
-    def extent(self, series: Series, span: Span) -> list[tuple[RunInfo, int]]:
-        """Each run within the span, and how many records it has there."""
-        query = (
-            f"SELECT info, count FROM (SELECT run, count(*) AS count {_WITHIN} GROUP BY run) "
-            "JOIN runs ON stream = :stream AND number = run ORDER BY run"
-        )
-        rows = self._rows(query, self._values(series, span))
-        return [(RunInfo(**orjson.loads(info)), count) for info, count in rows]
+    def places(self, series: Series, span: Span) -> NDArray[np.void]:
+        """The `index`, `run` and `time` of each record within the span."""
+        query = f"SELECT position, run, time {_WITHIN} ORDER BY position"
+        with closing(open_to_read(self._path)) as connection:
+            return np.fromiter(connection.execute(query, self._values(series, span)), _PLACE)
 
     def _fetch(self, series: Series, span: Span, ending: str) -> list[Record]:
         query = f"SELECT run, position, time, data, id {_WITHIN} ORDER BY position {ending}"

@@ -32,7 +32,7 @@ class Retention(StrictModel):
 class Pruner:
     def __init__(self, connection: sqlite3.Connection, retention: Retention) -> None:
         self._connection = connection
-        self.retention = retention
+        self._retention = retention
         orphans = connection.execute("SELECT stream FROM runs EXCEPT SELECT id FROM streams")
         self.deleted_streams: set[int] = {stream for (stream,) in orphans}
         self._page_bytes = self._pragma("page_size")
@@ -54,8 +54,8 @@ class Pruner:
         return False
 
     def _drop_oldest(self) -> bool:
-        excess = self.used_bytes() - self.retention.most_bytes
-        if not self._delete(excess, self.retention.cutoff, "ORDER BY id"):
+        excess = self.used_bytes() - self._retention.most_bytes
+        if not self._delete(excess, self._retention.cutoff, "ORDER BY id"):
             return False
         self._connection.execute(
             "DELETE FROM runs WHERE last_record < coalesce((SELECT min(id) FROM records), 9e18)"
@@ -79,7 +79,7 @@ class Pruner:
 
     def _shrink_file(self) -> bool:
         """Give free pages back, but for those that new records will soon take."""
-        kept = min(self.retention.most_bytes, max(self.used_bytes(), 64 * MIB)) // 8
+        kept = min(self._retention.most_bytes, max(self.used_bytes(), 64 * MIB)) // 8
         if self._pragma("freelist_count") * self._page_bytes <= kept:
             return False
         self._connection.executescript(f"PRAGMA incremental_vacuum({MIB // self._page_bytes})")

@@ -1,10 +1,9 @@
 """The one writer of the store."""
 
 import sqlite3
-import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,11 +14,11 @@ from livetaper.history import database
 from livetaper.history.packing import unpack
 from livetaper.history.records import Record, Series
 from livetaper.history.retention import Pruner, Retention
+from livetaper.history.write_log import WriteLog
 from livetaper.limits import MIB
 
 _JOURNAL_ROW_BYTES = 64 * MIB  # SQLite takes no value over 1 GB
 _LOG_BYTES = 64 * MIB
-_FOLD_SECONDS = 1.0
 # Journals that belong to no stream.
 _PROBE = 0
 _BACKLOG = -1
@@ -47,12 +46,11 @@ class Store:
         self._lock = database.lock_folder(folder)
         self.saved_streams = self._inspect()
         """Each stream's id, name and state, as found at the start."""
+        self.retention = retention
+        self._connection = database.open_to_write(self.path)
         log_bytes = min(_LOG_BYTES, retention.most_bytes // 8)
-        self._connection = database.open_to_write(self.path, log_bytes)
-        self.pruner = Pruner(self._connection, retention)
-        self._closing = threading.Event()
-        self._folder = threading.Thread(target=self._fold_log, name="fold-log", daemon=True)
-        self._folder.start()
+        self._log = WriteLog(self.path, self._connection, log_bytes)
+        self._pruner = Pruner(self._connection, retention)
 
     def _inspect(self) -> list[tuple[int, str, dict[str, Any]]]:
         connection = database.open_to_inspect(self.path)
@@ -65,16 +63,22 @@ class Store:
             except (sqlite3.Error, ValueError, TypeError) as error:
                 raise database.damaged(self.path, error) from None
 
-    def _fold_log(self) -> None:
-        # The writer would do this itself when the log is full, but would then wait for the disk.
-        with closing(sqlite3.connect(self.path)) as connection:
-            while not self._closing.wait(_FOLD_SECONDS):
-                with suppress(sqlite3.Error):  # the writer meets the same fault, and reports it
-                    connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        before = self._connection.total_changes
+        with self._connection:
+            yield
+        if self._connection.total_changes != before:
+            self._log.note_write()
+
+    def prune(self) -> bool:
+        """Take a step of retention, and say whether there may be more to do."""
+        if has_pruned := self._pruner.step():
+            self._log.note_write()
+        return has_pruned
 
     def close(self) -> None:
-        self._closing.set()
-        self._folder.join()
+        self._log.close()
         self._connection.close()
         self._lock.close()
 
@@ -84,7 +88,7 @@ class Store:
 
     def save(self, updates: Iterable[StreamUpdate]) -> None:
         """All of them, or none."""
-        with self._connection:
+        with self._transaction():
             for update in updates:
                 self._connection.execute(
                     "INSERT INTO streams VALUES (?1, ?2, ?3) "
@@ -134,12 +138,12 @@ class Store:
 
     def keep_backlog(self, entries: Iterable[bytes]) -> None:
         """Hold the messages that still wait at a stop."""
-        with self._connection:
+        with self._transaction():
             for entry in entries:
                 self._write_journal(_BACKLOG, JournalUpdate(entry=entry))
 
     def take_backlog(self) -> list[dict[str, Any]]:
-        with self._connection:
+        with self._transaction():
             entries = self.journal(_BACKLOG)
             self._write_journal(_BACKLOG, JournalUpdate(restart=True))
         return list(entries)
@@ -151,16 +155,16 @@ class Store:
 
     def delete(self, stream: int) -> None:
         """The stream goes at once, and its records bit by bit."""
-        with self._connection:
+        with self._transaction():
             self._connection.execute("DELETE FROM streams WHERE id = ?", (stream,))
             self._write_journal(stream, JournalUpdate(restart=True))
-        self.pruner.deleted_streams.add(stream)
+        self._pruner.deleted_streams.add(stream)
 
     def probe(self) -> None:
         """Fail unless there is room to go on: on a full disk a small write may still fit."""
-        with self._connection:
+        with self._transaction():
             self._write_journal(_PROBE, JournalUpdate(entry=bytes(MIB)))
-        with self._connection:
+        with self._transaction():
             self._write_journal(_PROBE, JournalUpdate(restart=True))
 
 

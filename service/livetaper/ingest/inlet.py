@@ -55,6 +55,8 @@ class Inlet:
         if curve:
             curve.protect(self.socket)
         self.socket.subscribe(b"")
+        if decode is None:  # so that a publisher can tell a busy service from a bare subscriber
+            self.socket.subscribe(b"\xffreceipts")
         self._monitor = self.socket.get_monitor_socket(_PEER_EVENTS)
 
     def bind(self, endpoint: str) -> str:

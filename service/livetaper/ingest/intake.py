@@ -83,11 +83,16 @@ class Intake:
                 self._streams.admit(message)
                 hold = self._enqueue(Arrival(message, time.time(), inlet), inlet) or hold
         except LivetaperError as error:
-            stream, receipt = inlet.salvage(parts)
-            self._streams.reject(stream, str(error))
-            if receipt is not None:
-                inlet.answer(receipt, str(error))
+            self._refuse(inlet, parts, str(error))
+        except Exception as error:  # no message may stop the other streams
+            self._refuse(inlet, parts, f"it could not be read ({error!r:.200})")
         return hold
+
+    def _refuse(self, inlet: Inlet, parts: list[bytes], reason: str) -> None:
+        stream, receipt = inlet.salvage(parts)
+        self._streams.reject(stream, reason)
+        if receipt is not None:
+            inlet.answer(receipt, reason)
 
     def _enqueue(self, arrival: Arrival, inlet: Inlet) -> _Hold | None:
         stream = arrival.message.stream

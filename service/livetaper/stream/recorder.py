@@ -38,7 +38,7 @@ class Recorder:
     def prune(self) -> bool:
         """Take a step of retention, and say whether there may be more to do."""
         try:
-            return self._may_try() and self._store.pruner.step()
+            return self._may_try() and self._store.prune()
         except sqlite3.Error as error:
             self._fail(error)
             return False

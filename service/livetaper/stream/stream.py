@@ -10,7 +10,7 @@ from livetaper.engine.layout import Layout, name_channels
 from livetaper.engine.pipeline import Pipeline, memory_bytes
 from livetaper.engine.snapshot import from_plain, to_plain
 from livetaper.errors import SettingsError
-from livetaper.history.packing import pack, unpack
+from livetaper.history.packing import pack, pack_fields, unpack
 from livetaper.history.records import Record
 from livetaper.history.store import JournalUpdate, StreamUpdate
 from livetaper.ingest.wire import Header, Message, Samples
@@ -144,9 +144,9 @@ class Stream:
     def update(self) -> StreamUpdate:
         """What has changed. Store it, then call `note_saved` or `note_unsaved`."""
         journal = self._run.journal_update() if self._run else self._last_entry or JournalUpdate()
-        state = {"stream": to_plain(self.state), "alerts": to_plain(self.output.watcher.state)}
+        state = pack_fields({"stream": self.state, "alerts": self.output.watcher.state})
         records = [news for news in self.output.news if isinstance(news, Record)]
-        return StreamUpdate(self.key, self.name, pack(state), records, journal)
+        return StreamUpdate(self.key, self.name, state, records, journal)
 
     def note_saved(self) -> None:
         self._last_entry = None
@@ -175,6 +175,9 @@ class Stream:
             return run
         only_ends = header.end and not len(message.samples) and self.state.run is not None
         if only_ends and not (run and carries_on and _is_signal_of(signal, run.state)):
+            if run and same_clock and not carries_on:
+                missed = timeline.first_sample(header, run.state) - run.state.position
+                self.state.counters.add(gaps=1, gap_samples=missed)
             return None
         layout = self._planner.layout(self.name, self.state.chosen or {}, signal)
         if not (run and carries_on and _is_layout_of(layout, run.state)):

@@ -34,7 +34,9 @@ Result = TypeVar("Result")
 _TURN_SECONDS = 0.002  # of work between looks at the sockets
 _COMMIT_SECONDS = 0.01  # the longest that a busy worker holds news back, to share a commit
 _TICK_SECONDS = 0.1
-_SAVE_SECONDS = 1.0  # the longest that the samples of an unfinished window stay unsaved
+# Samples are saved with their window's frame. These are for a window that is slow to fill.
+_SAVE_SECONDS = 5.0
+_SAVE_AFTER_SILENCE_SECONDS = 0.5
 _SHORTEST_LIFE_SECONDS = 86_400
 
 
@@ -59,6 +61,8 @@ class Worker:
         self._receipts: list[tuple[Arrival, str | None]] = []
         self._announced: dict[Stream, tuple[object, ...]] = {}
         self._may_prune = False
+        self._polled: list[Inlet] | None = None
+        self._poller = zmq.Poller()
 
     def call(self, job: Callable[[], Result]) -> Future[Result]:
         """Run `job` between turns. All that it sees, and all that it does, is committed."""
@@ -104,10 +108,11 @@ class Worker:
 
     def _listen(self, wait: float, reading_seconds: float) -> None:
         inlets, bell = self._intake.open_inlets(), self._bell.fileno()
-        poller = zmq.Poller()
-        for each in (bell, *(inlet.socket for inlet in inlets)):
-            poller.register(each, zmq.POLLIN)
-        ready = dict(poller.poll(math.ceil(wait * 1000)))
+        if inlets != self._polled:
+            self._polled, self._poller = inlets, zmq.Poller()
+            for each in (bell, *(inlet.socket for inlet in inlets)):
+                self._poller.register(each, zmq.POLLIN)
+        ready = dict(self._poller.poll(math.ceil(wait * 1000)))
         for inlet in inlets:
             if inlet.socket in ready:
                 self._intake.read(inlet, reading_seconds)
@@ -187,7 +192,7 @@ class Worker:
     def _tick(self) -> None:
         registry, now = self.registry, time.time()
         self._intake.watch_peers()
-        forgotten_before = min(self.store.pruner.retention.cutoff, now - _SHORTEST_LIFE_SECONDS)
+        forgotten_before = min(self.store.retention.cutoff, now - _SHORTEST_LIFE_SECONDS)
         for stream in list(registry.streams.values()):
             idle = stream.idle_seconds(now)
             if idle is not None and idle < _TICK_SECONDS:
@@ -201,7 +206,13 @@ class Worker:
                     self.delete(stream.name)
         self._may_prune = self.recorder.prune()
         stale = time.monotonic() - _SAVE_SECONDS
-        self._commit([stream for stream, since in registry.changed.items() if since < stale])
+        self._commit(
+            [
+                stream
+                for stream, since in registry.changed.items()
+                if since < stale or (stream.idle_seconds(now) or 0) > _SAVE_AFTER_SILENCE_SECONDS
+            ]
+        )
 
     def _resume_backlog(self) -> None:
         with suppress(sqlite3.Error, ValueError):  # what can't be read shows as a gap

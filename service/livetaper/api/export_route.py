@@ -1,0 +1,52 @@
+"""History as a file."""
+
+import re
+from dataclasses import replace
+from typing import Annotated, Literal
+from urllib.parse import quote
+
+from fastapi import APIRouter, Query
+from fastapi.responses import StreamingResponse
+
+from livetaper.api.queries import MOST, Chosen, Known, Name, Within
+from livetaper.engine.events import Kind
+from livetaper.history.excerpt import Excerpt
+from livetaper.history.export_csv import csv_chunks, frame_rows, track_rows
+from livetaper.history.export_npz import npz_chunks
+from livetaper.stream.registry import UnknownStreamError
+
+router = APIRouter(tags=["history"])
+
+_MEDIA_TYPES = {"npz": "application/octet-stream", "csv": "text/csv; charset=utf-8"}
+
+
+@router.get("/{name}/export", response_class=StreamingResponse)
+def export_history(
+    name: Name,
+    stream: Known,
+    selection: Chosen,
+    span: Within,
+    format: Literal["npz", "csv"] = "npz",
+    run: Annotated[int | None, Query(ge=0, le=MOST, description="Only this run.")] = None,
+    kind: Annotated[Kind, Query(description="The frames in a CSV; npz has both.")] = "smoothed",
+    table: Annotated[
+        Literal["frames", "enf"] | None,
+        Query(description="What a CSV holds; by default the ENF track, where there is one."),
+    ] = None,
+) -> StreamingResponse:
+    """History by time range, under the names that `livetaper analyze` uses."""
+    if stream.status.run is None:
+        raise UnknownStreamError(f"the stream {name!r} has no history yet; send it samples")
+    stream.check(selection)
+    if run is not None:
+        span = replace(span, first_run=run, last_run=run)
+    excerpt = Excerpt(stream.history, span, selection, stream.status.run)
+    if format == "npz":
+        chunks = npz_chunks(excerpt)
+    elif (table or excerpt.run.settings["preset"]) == "enf":
+        chunks = csv_chunks(track_rows(excerpt))
+    else:
+        chunks = csv_chunks(frame_rows(excerpt, kind))
+    file_name = quote(re.sub(r"[^\w-]+", "_", name))
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{file_name}.{format}"}
+    return StreamingResponse(chunks, 200, headers, _MEDIA_TYPES[format])
