@@ -3,7 +3,7 @@
 import ipaddress
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -29,6 +29,7 @@ from livetaper.sources.files.text_encoding import decode_text
 
 _PATHS = ("data_dir", "tls_cert", "tls_key", "curve_key", "curve_client")
 _TOKENS = ("token", "read_token")
+_BACKSLASH_HINT = "put a path with backslashes in 'single quotes'"
 
 _OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 _Texts = Annotated[tuple[str, ...], _OneOrMore]
@@ -117,6 +118,7 @@ def load_config(file: Path | None, overrides: Mapping[str, Any]) -> Config:
     given = (_read_file(file) if file else {}) | dict(overrides)
     for name in _TOKENS:
         _check_tokens(name, given.get(name, []))
+    _refuse_tokens_in_tables(given.values())
     try:
         return Config.model_validate(given)
     except ValidationError as error:
@@ -130,14 +132,28 @@ def _check_tokens(name: str, given: Any) -> None:
             raise SettingsError(f"{name}: use ASCII letters, digits and punctuation, with no space")
 
 
+def _refuse_tokens_in_tables(values: Iterable[Any]) -> None:
+    """A line added at the end of a file falls into its last table."""
+    for value in values:
+        if isinstance(value, list):
+            _refuse_tokens_in_tables(value)
+        elif isinstance(value, dict):
+            for name in value.keys() & _TOKENS:
+                if not isinstance(value[name], dict):  # which would be a stream of that name
+                    raise SettingsError(f"{name}: move it above the file's first [table]")
+            _refuse_tokens_in_tables(value.values())
+
+
 def _read_file(file: Path) -> dict[str, Any]:
     try:
         text = decode_text(file.read_bytes())
-        given = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        # With a last newline, a fault in the last line is reported by its number too.
+        given = tomllib.loads(re.sub(r"\r\n?", "\n", text) + "\n")
     except OSError as error:
         raise SettingsError(f"can't read {file}: {error.strerror}; check --config") from None
     except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{file} is not valid TOML: {error}") from None
+        hint = f"; {_BACKSLASH_HINT}" if re.search(r'"[^"\n]*\\', text) else ""
+        raise SettingsError(f"{file} is not valid TOML: {error}{hint}") from None
     for name in given.keys() & _PATHS:
         given[name] = _beside(file, given[name])
     return given
@@ -147,4 +163,8 @@ def _beside(file: Path, paths: Any) -> Any:
     """A path in the file means the same wherever the service is started."""
     if isinstance(paths, list):
         return [_beside(file, path) for path in paths]
-    return file.parent / Path(paths).expanduser() if isinstance(paths, str) else paths
+    if not isinstance(paths, str):
+        return paths
+    if any(character < " " for character in paths):  # "D:\temp" holds a tab
+        raise SettingsError(f"{file}: {paths!r} holds a control character; {_BACKSLASH_HINT}")
+    return file.parent / Path(paths).expanduser()
