@@ -91,5 +91,11 @@ function useToken(given, remember) {
 startTheme(byId("theme"), redraw);
 byId("forget-token").addEventListener("click", () => useToken(undefined));
 for (const event of ["hashchange", "resize", "visibilitychange"]) addEventListener(event, redraw);
+// A fault in drawing would otherwise leave the last picture up, still marked as live.
+addEventListener("error", ({ error }) => {
+  if (!error) return; // a ResizeObserver's harmless complaint, or another origin's script
+  byId("fault").hidden = false;
+  document.body.classList.add("faulty");
+});
 document.fonts.addEventListener("loadingdone", redraw);
 setInterval(redraw, 1000); // staleness has to show when nothing arrives

@@ -11,6 +11,7 @@
  * @property {string} name
  * @property {"waiting" | "live" | "stalled" | "ended"} state
  * @property {number} created
+ * @property {number | null} run
  * @property {Record<string, any>} settings
  * @property {string[]} channels
  * @property {string | null} unit
@@ -39,11 +40,16 @@ export function hopOf({ settings, sample_rate: rate }) {
   return Math.max(1, Math.round(settings.window * rate * (1 - settings.overlap))) / rate;
 }
 
-/** Ten minutes, unless windows are so short or long that another span suits. @param {Description} stream */
+/**
+ * Ten minutes, unless windows are so short or long that another span suits, or the stream is so
+ * young that it would be a sliver.
+ * @param {Description} stream
+ */
 export function usualSpan(stream) {
   const hop = hopOf(stream);
-  if (hop < 1) return hop < 0.5 ? 60 : 300;
-  return SPANS.find((span) => span >= Math.max(600, 60 * hop)) ?? Math.max(...SPANS);
+  const suitable = hop < 0.5 ? 60 : hop < 1 ? 300 : Math.max(600, 60 * hop);
+  const wanted = Math.min(suitable, hop * stream.next_index.filtered);
+  return SPANS.find((span) => span >= wanted) ?? Math.max(...SPANS);
 }
 
 /** @param {ArrayLike<number>} freqs */

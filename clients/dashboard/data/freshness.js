@@ -28,14 +28,17 @@ export function freshnessOf(stream, directory, feed) {
   if (stream.state === "waiting") {
     return { state: "waiting", label: "Waiting", notice: "Waiting for samples" };
   }
-  const unmoved = directory.secondsSinceFrame(stream);
+  const unmoved = Math.max(directory.secondsSinceFrame(stream), stream.idle_seconds ?? 0);
   if (unmoved > 2 * hopOf(stream) + GRACE_SECONDS) {
     return stale("Delayed", `No new spectrum for ${duration(unmoved)}`);
   }
   const behind = Math.max(feed.secondsBehind, stream.counters.ingest_lag_seconds);
   if (behind > GRACE_SECONDS) return stale("Delayed", `Running ${duration(behind)} behind`);
-  const notice = stream.last_time === null ? "Filling the first window" : "";
-  return { state: "live", label: "Live", notice };
+  // The last run's numbers may be another patient's.
+  if (stream.last_time === null || (feed.latest?.run ?? Infinity) < (stream.run ?? 0)) {
+    return { state: "waiting", label: "Starting", notice: "Filling the first window" };
+  }
+  return { state: "live", label: "Live", notice: "" };
 }
 
 /** @param {string} label @param {string} notice @returns {Freshness} */

@@ -32,6 +32,8 @@
  * @typedef {import("../connection.js").Message} Message
  */
 
+const LEAST_SUPPRESSION = 0.1;
+
 /**
  * @param {Message} frame A frame of one channel.
  * @param {number[]} freqs @param {number} hop @param {number} step
@@ -75,6 +77,14 @@ export function hasNoSignal({ flags }) {
 /** True where there was a signal but it can't be trusted. @param {Column} column */
 export function isSpoiled({ flags }) {
   return flags.includes("artefact") || flags.includes("clipped");
+}
+
+/**
+ * Between bursts the spectrum is the amplifier's noise, whose edge is as high as a waking brain's.
+ * @param {Column} column
+ */
+export function isInSuppression({ features }) {
+  return (features.suppression_ratio ?? 0) >= LEAST_SUPPRESSION;
 }
 
 /** @param {Message} message @param {number} hop @param {number} step @returns {Timed} */

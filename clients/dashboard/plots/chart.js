@@ -5,12 +5,17 @@ import uPlot from "../vendor/uplot/uPlot.esm.js";
 
 /**
  * @typedef {Omit<uPlot.Options, "width" | "height">} Options
- * @typedef {{rem: number, colour: (name: string) => string, font: (scale?: number) => string}} Look
  * @typedef {import("../data/description.js").Range} Range
+ *
+ * @typedef {object} Look
+ * @property {number} rem
+ * @property {(rems: number) => number} margin Whole pixels, so that a raster meets its axes exactly.
+ * @property {(name: string) => string} colour
+ * @property {(scale?: number) => string} font
  */
 
 // In rem, and the same for every plot against time, so that they line up.
-const LEFT_MARGIN = 3.6;
+const LEFT_MARGIN = 3.9;
 export const RIGHT_MARGIN = 4.6;
 
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600];
@@ -71,20 +76,19 @@ export class Chart {
 }
 
 /** @param {Look} look @param {uPlot.Axis} [more] @returns {uPlot.Axis} */
-export function axis({ rem, colour, font }, more = {}) {
+export function axis({ rem, margin, colour, font }, more = {}) {
   return {
     stroke: colour("muted"),
     font: font(),
     labelFont: font(),
-    labelSize: rem,
+    labelSize: margin(1),
     gap: 0.2 * rem,
     grid: { stroke: colour("grid"), width: 1 },
     ticks: { stroke: colour("line"), width: 1, size: 0.25 * rem },
     incrs: Array.from({ length: 60 }, (_, n) =>
       Number(`${[1, 2, 5][n % 3]}e${Math.floor(n / 3) - 8}`),
     ),
-    values: (_plot, ticks, _axis, _space, step) =>
-      ticks.map((tick) => fixed(tick, decimalsOf(step))),
+    values: (_plot, ticks, _axis, _space, step) => ticks.map((tick) => tickLabel(tick, step)),
     ...more,
   };
 }
@@ -93,13 +97,13 @@ export function axis({ rem, colour, font }, more = {}) {
 export function valueAxis(look, label) {
   /** @type {uPlot.Axis.Space} */
   const space = (_plot, _axis, _least, _most, height) => Math.max(1.25 * look.rem, height / 9);
-  return axis(look, { label, size: (LEFT_MARGIN - 1) * look.rem, space });
+  return axis(look, { label, size: look.margin(LEFT_MARGIN - 1), space });
 }
 
 /** Local time of day, with the date at midnight. @param {Look} look @param {uPlot.Axis} [more] */
 export function timeAxis(look, more = {}) {
   return axis(look, {
-    size: 1.6 * look.rem,
+    size: look.margin(1.6),
     space: 5 * look.rem,
     incrs: TIME_STEPS,
     values: (_plot, ticks, _axis, _space, step) =>
@@ -139,12 +143,20 @@ export function decimalsOf(step) {
   return Math.max(0, Math.ceil(-Math.log10(step) - 1e-9));
 }
 
+/** Audio and radio frequencies would not fit the margin in full. @param {number} tick @param {number} step */
+function tickLabel(tick, step) {
+  if (tick === 0 || step < 1000) return fixed(tick, decimalsOf(step));
+  const [size, prefix] = step < 100_000 ? [1e3, "k"] : [1e6, "M"];
+  return fixed(tick / size, decimalsOf(step / size)) + prefix;
+}
+
 /** @returns {Look} */
 function look() {
   const style = getComputedStyle(document.documentElement);
   const rem = parseFloat(style.fontSize);
   return {
     rem,
+    margin: (rems) => Math.round(rems * rem),
     colour: (name) => style.getPropertyValue(`--${name}`),
     font: (scale = 1) => `${Math.round(0.78 * rem * scale)}px ${style.fontFamily}`,
   };

@@ -35,19 +35,21 @@ export function automaticLevels(columns, current = [0, NARROWEST]) {
   const clean = measured.filter((column) => !isSpoiled(column));
   const voters = clean.length ? clean : measured;
   if (!voters.length) return current;
-  const high = quantile(
+  const top = quantile(
     voters.map(({ peak }) => peak),
     0.9,
   );
-  const audible = voters.filter(({ peak }) => peak > high - WIDEST);
+  const audible = voters.filter(({ peak }) => peak > top - WIDEST);
+  // Not the lowest floors: a spell of suppression should look dark, not wash out the rest.
   const floor = quantile(
     audible.map((column) => column.floor),
-    0.1,
+    0.4,
   );
-  const low = Math.max(high - WIDEST, Math.min(floor, high - NARROWEST));
+  const spare = Math.max(0, NARROWEST - (top - floor)) / 2;
+  const [low, high] = [Math.max(top - WIDEST, floor - spare), top + spare];
   if (Math.abs(low - current[0]) < ROUND_TO && Math.abs(high - current[1]) < ROUND_TO)
     return current;
-  return [ROUND_TO * Math.round(low / ROUND_TO), ROUND_TO * Math.round(high / ROUND_TO)];
+  return [ROUND_TO * Math.floor(low / ROUND_TO), ROUND_TO * Math.round(high / ROUND_TO)];
 }
 
 /** @param {number[]} values @param {number} fraction */

@@ -1,5 +1,6 @@
 /** A spectrogram with its axes, colour bar, flags and, for EEG, the spectral edge. */
 
+import { isInSuppression, isSpoiled } from "../data/samples.js";
 import { Chart, RIGHT_MARGIN, line, timeAxis, valueAxis } from "./chart.js";
 import { drawBoundary, drawColourBar, drawFlags } from "./marks.js";
 import { rasterise } from "./raster.js";
@@ -32,24 +33,23 @@ export class Spectrogram {
     this.#picture = picture;
     const { columns, times, band, levels, unit } = picture;
     this.chart.draw([columns, ...times, ...band, ...levels, unit], () => {
-      const edged = this.#array === "psd" ? columns : [];
-      const [x, edge] = seriesOf(edged, [
-        // A blink drags the edge down to delta, which would read as a change in depth.
-        ({ features, flags }) => (flags.includes("artefact") ? null : features.spectral_edge),
+      const [x, doubtful, sound] = seriesOf(this.#array === "psd" ? columns : [], [
+        edgeOf,
+        (column) => (isInSuppression(column) ? null : edgeOf(column)),
       ]);
-      return [x, edge, edge];
+      return [x, doubtful, sound, sound];
     });
   }
 
   /** @param {import("./chart.js").Look} look @returns {import("./chart.js").Options} */
   #describe(look) {
-    const { rem } = look;
+    const { rem, margin } = look;
 
     return {
-      padding: [1.4 * rem, RIGHT_MARGIN * rem, 0, 0],
+      padding: [margin(1.4), margin(RIGHT_MARGIN), 0, 0],
       scales: { x: { range: () => this.#picture.times }, y: { range: () => this.#picture.band } },
       axes: [timeAxis(look), valueAxis(look, "Hz")],
-      series: [{}, line("#0006", rem / 5), line("#fff", rem / 11)],
+      series: [{}, line("#fff6", rem / 16), line("#0006", rem / 5), line("#fff", rem / 11)],
       cursor: {
         show: this.#onZoom !== undefined,
         x: false,
@@ -89,4 +89,12 @@ export class Spectrogram {
     plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
     this.#onZoom?.([plot.posToVal(top + height, "y"), plot.posToVal(top, "y")]);
   }
+}
+
+/**
+ * A blink drags the edge down to delta, which would read as a change in depth.
+ * @param {import("../data/samples.js").Column} column
+ */
+function edgeOf(column) {
+  return isSpoiled(column) ? null : column.features.spectral_edge;
 }

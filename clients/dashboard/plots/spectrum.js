@@ -15,14 +15,14 @@ export class Spectrum {
   /** @param {HTMLElement} host @param {string} unit */
   constructor(host, unit) {
     this.chart = new Chart(host, (look) => ({
-      padding: [0.5 * look.rem, 0.9 * look.rem, 0, 0],
+      padding: [look.margin(0.5), look.margin(1.2), 0, 0],
       scales: {
         x: { time: false, range: () => this.#band },
         // Tied to the colour bar, so that the axis holds still as the cursor moves.
         y: { range: (_plot, least, most) => this.#rangeFor(least, most) },
       },
       axes: [
-        axis(look, { label: "Hz", size: 1.4 * look.rem, space: 2.8 * look.rem }),
+        axis(look, { label: "Hz", size: look.margin(1.4), space: 2.8 * look.rem }),
         valueAxis(look, unit),
       ],
       series: [

@@ -39,13 +39,13 @@ export class Trend {
   constructor(host, plan, showsTimes) {
     this.#plan = plan;
     this.chart = new Chart(host, (look) => ({
-      padding: [0.5 * look.rem, RIGHT_MARGIN * look.rem, 0, 0],
+      padding: [look.margin(0.5), look.margin(RIGHT_MARGIN), 0, 0],
       scales: {
         x: { range: () => this.#times },
         y: { range: (_plot, least, most) => plan.range ?? padded(least, most, plan.leastRange) },
       },
       axes: [
-        timeAxis(look, showsTimes ? {} : { size: 0.5 * look.rem, values: () => [] }),
+        timeAxis(look, showsTimes ? {} : { size: look.margin(0.5), values: () => [] }),
         valueAxis(look, plan.unit),
       ],
       series: [

@@ -30,11 +30,12 @@ export class Card {
     this.#directory = directory;
     this.#feed = new Feed(directory.connection, MOST_VALUES, redraw);
     const { pill, summary, alerts, notice } = this.#status;
-    const title = el("h2", {}, el("a", { href: linkTo({ stream: name }) }, name));
+    const title = el("h2", {}, el("a", { href: linkTo({ stream: name }), title: name }, name));
+    const open = el("span", { class: "open", "aria-hidden": "true" }, "Open ›");
     this.element = el(
       "article",
       { class: "card panel" },
-      el("header", {}, title, pill, summary, this.#caption),
+      el("header", {}, title, pill, summary, this.#caption, open),
       alerts,
       el(
         "div",
@@ -43,6 +44,11 @@ export class Card {
         this.#readings,
       ),
     );
+  }
+
+  get areAlertsInSight() {
+    const { top, bottom } = this.#status.alerts.getBoundingClientRect();
+    return top >= 0 && bottom <= innerHeight;
   }
 
   /** @param {import("../data/description.js").Description} stream */

@@ -16,8 +16,8 @@ export class Harmonics {
     el(
       "header",
       {},
-      el("h2", {}, "Harmonics"),
-      el("p", { class: "summary" }, "SNR in dB. Choose one to zoom."),
+      el("h2", {}, "Harmonics, dB SNR"),
+      el("p", { class: "summary" }, "Choose one to zoom"),
     ),
     this.#list,
   );
@@ -57,7 +57,8 @@ export class Harmonics {
     const reach = Math.ceil(Math.max(order + 1, 20 * binWidth(this.#stream.freqs)));
     const [level, bar] = [el("b"), el("i")];
     const button = el("button", { type: "button", "aria-label": `Zoom to ${hertz} Hz` });
-    button.append(level, el("span", { class: "bar" }, bar), el("span", {}, String(hertz)));
+    const name = this.#list.hasChildNodes() ? String(hertz) : `${hertz} Hz`;
+    button.append(level, el("span", { class: "bar" }, bar), el("span", {}, name));
     button.addEventListener("click", () => {
       this.#onZoom(
         button.ariaPressed === "true" ? null : [Math.max(0, hertz - reach), hertz + reach],

@@ -1,10 +1,12 @@
 /** Every stream at a glance, as on a ward's central station. */
 
 import { el } from "../app/dom.js";
+import { renderAlertLinks } from "./alert-links.js";
 import { Card } from "./card.js";
 
 export class Overview {
   #grid = el("div", { class: "cards" });
+  #outOfSight = el("p", { class: "alert-links" });
   #welcome = el(
     "section",
     { class: "message panel", hidden: "" },
@@ -29,6 +31,7 @@ export class Overview {
     el("h1", { class: "unseen" }, "Streams"),
     this.#welcome,
     this.#grid,
+    this.#outOfSight,
   );
   /** @type {Map<string, Card>} */ #cards = new Map();
   #directory;
@@ -54,10 +57,14 @@ export class Overview {
       card.close();
       this.#cards.delete(name);
     }
-    this.#grid.dataset.size = streams.length <= 3 ? "few" : streams.length <= 8 ? "some" : "many";
+    this.#grid.dataset.size = streams.length <= 3 ? "few" : streams.length <= 6 ? "some" : "many";
     streams.forEach((stream, place) =>
       (this.#cards.get(stream.name) ?? this.#add(stream.name, place)).render(stream),
     );
+    const unseen = streams.filter(
+      ({ name, alerts }) => alerts.length && !this.#cards.get(name)?.areAlertsInSight,
+    );
+    renderAlertLinks(this.#outOfSight, unseen);
   }
 
   close() {

@@ -3,12 +3,12 @@
 import { el, setList } from "../app/dom.js";
 import { NONE, decibel, fixed, words } from "../app/format.js";
 import { binWidth } from "../data/description.js";
-import { isSpoiled } from "../data/samples.js";
+import { isInSuppression, isSpoiled } from "../data/samples.js";
 import { decimalsOf } from "../plots/chart.js";
 
 /**
  * @typedef {import("../data/description.js").Description} Description
- * @typedef {[label: string, value: string, unit?: string, detail?: string]} Reading
+ * @typedef {[label: string, value: string, unit?: string, detail?: string, isDoubtful?: boolean]} Reading
  */
 
 /**
@@ -22,11 +22,12 @@ export function renderReadings(list, stream, feed, isLive, most) {
       ? ofHum(isLive ? feed.latestPoint : undefined)
       : ofFeatures(stream, isLive ? feed.latest : undefined);
   list.classList.toggle("doubtful", isLive && feed.latest !== undefined && isSpoiled(feed.latest));
-  setList(list, readings.slice(0, most), ([label, value, unit = "", detail = ""]) => {
+  setList(list, readings.slice(0, most), ([label, value, unit = "", detail = "", isDoubtful]) => {
     const isKnown = value !== NONE;
     const number = el("dd", { class: "value" }, value, el("small", {}, isKnown ? unit : ""));
     const note = el("dd", { class: "detail" }, isKnown ? detail : "");
-    return el("div", isKnown ? {} : { class: "unknown" }, el("dt", {}, label), number, note);
+    const look = isKnown && !isDoubtful ? "" : "doubtful";
+    return el("div", { class: look }, el("dt", {}, label), number, note);
   });
 }
 
@@ -54,9 +55,12 @@ function ofFeatures(stream, column) {
       ...Object.keys(stream.settings.bands).slice(0, 3).map(powerIn),
     ];
   }
-  const edgeInterval = between(features.spectral_edge_lower, features.spectral_edge_upper, 1);
+  const isSuppressed = column !== undefined && isInSuppression(column);
+  const edgeDetail = isSuppressed
+    ? "unsure: suppression"
+    : between(features.spectral_edge_lower, features.spectral_edge_upper, 1);
   return [
-    ["Spectral edge", fixed(features.spectral_edge, 1), "Hz", edgeInterval],
+    ["Spectral edge", fixed(features.spectral_edge, 1), "Hz", edgeDetail, isSuppressed],
     ["Suppression", percent(features.suppression_ratio), "%", "of the last minute"],
     peak,
     quality,

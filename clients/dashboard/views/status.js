@@ -25,14 +25,21 @@ export class Status {
    * @param {import("../data/feed.js").Feed} feed @param {boolean} [isPaused]
    */
   render(stream, freshness, feed, isPaused = false) {
-    this.pill.dataset.state = freshness.state;
-    setText(this.pill, freshness.label);
+    const isHeld = isPaused && freshness.state === "live";
+    this.pill.dataset.state = isHeld ? "paused" : freshness.state;
+    setText(this.pill, isHeld ? "Paused" : freshness.label);
     setText(this.summary, summaryOf(stream));
     const [tone, ...lines] = noticeOf(stream, freshness, feed, isPaused);
     this.notice.dataset.tone = tone;
     setList(this.notice, lines.filter(Boolean), (text) => el("span", {}, text));
     setList(this.alerts, alertsByName(stream), ([name, channels, origin]) =>
-      el("li", {}, el("strong", {}, name), el("span", {}, channels), el("small", {}, origin)),
+      el(
+        "li",
+        { title: `${name}\n${channels}\n${origin}` },
+        el("strong", {}, name),
+        el("span", {}, channels),
+        el("small", {}, origin),
+      ),
     );
   }
 }
@@ -75,11 +82,7 @@ function noticeOf(stream, { state, notice }, feed, isPaused) {
   if (feed.loading) return ["loading", "Loading history…"];
   const slack = CLOCK_SLACK_SECONDS + 2 * stream.settings.window;
   if (newest !== null && Math.abs(newest - Date.now() / 1000) > slack) {
-    return [
-      "quiet",
-      "Not the present time",
-      `The samples now arriving are dated ${moment(newest)}`,
-    ];
+    return ["quiet", "Not the present", `Dated ${moment(newest)}`];
   }
   return [""];
 }

@@ -1,12 +1,12 @@
 /** One stream's page. */
 
 import { button, el, openDialog, setList, setText } from "../app/dom.js";
-import { linkTo } from "../app/link.js";
 import { binWidth, usualSpan, visibleBand } from "../data/description.js";
 import { Feed } from "../data/feed.js";
 import { freshnessOf } from "../data/freshness.js";
 import { decimalsOf } from "../plots/chart.js";
 import { automaticLevels } from "../plots/colours.js";
+import { renderAlertLinks } from "./alert-links.js";
 import { openExport } from "./export-dialog.js";
 import { Harmonics } from "./harmonics.js";
 import { openParameters } from "./parameters-dialog.js";
@@ -29,7 +29,7 @@ const COPIED_MS = 2000;
 export class StreamPage {
   #status = new Status();
   #title = el("h1");
-  #elsewhere = el("span", { class: "elsewhere" });
+  #elsewhere = el("span", { class: "alert-links" });
   #actions = el("div", { class: "actions" });
   #readings = el("dl", { class: "readings" });
   #readingsTitle = el("h2");
@@ -101,12 +101,9 @@ export class StreamPage {
     const stream = streams?.find(({ name }) => name === view.stream);
     const hasSignal = Boolean(stream?.channels.length);
     setText(this.#title, view.stream ?? "");
-    const alerting = (streams ?? []).filter((other) => other !== stream && other.alerts.length);
-    setList(
-      this.#elsewhere,
-      alerting.slice(0, 3).map(({ name }) => name),
-      (name) => el("a", { href: linkTo({ stream: name }) }, `Alert on ${name}`),
-    );
+    this.#title.title = view.stream ?? "";
+    const others = (streams ?? []).filter((other) => other !== stream);
+    renderAlertLinks(this.#elsewhere, others);
     for (const part of [this.#actions, this.#toolbar.element, this.#content])
       part.hidden = !hasSignal;
     for (const part of [this.#status.pill, this.#status.summary, this.#status.alerts])

@@ -2,6 +2,7 @@
 
 import { el, setText } from "../app/dom.js";
 import { estimatorName, fixed, powerUnit, words } from "../app/format.js";
+import { isInSuppression } from "../data/samples.js";
 import { FLAG_COLOURS } from "../plots/marks.js";
 import { Spectrogram } from "../plots/spectrogram.js";
 import { Trend } from "../plots/trend.js";
@@ -74,8 +75,9 @@ export class TimePlots {
     for (const [flag, colour] of FLAG_COLOURS) {
       if (seen.has(flag)) key.push({ label: words(flag), colour, shape: "block" });
     }
+    const caveat = items.some(isInSuppression) ? ", faint in suppression" : "";
     if (this.#stream.settings.preset === "eeg")
-      key.push({ label: "Spectral edge, 95%", colour: "edge" });
+      key.push({ label: `Spectral edge${caveat}`, colour: "edge" });
     return key;
   }
 

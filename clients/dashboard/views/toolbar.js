@@ -26,7 +26,8 @@ export class Toolbar {
     const pan = (spans) => {
       const [start, end] = feed.range;
       const wanted = Math.round(1000 * (end + spans * (end - start))) / 1000;
-      change({ end: spans > 0 && wanted >= (feed.latest?.end ?? 0) ? null : wanted });
+      const isPresent = spans > 0 && wanted >= (feed.latest?.end ?? 0);
+      change({ span: Math.round(end - start), end: isPresent ? null : wanted });
     };
     this.#channel.addEventListener("change", () => change({ channel: this.#channel.value }));
     this.#compare.addEventListener("change", () => change({ compare: this.#compare.checked }));
