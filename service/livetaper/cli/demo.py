@@ -1,5 +1,7 @@
 """`livetaper demo`."""
 
+import signal
+import sys
 import time
 from contextlib import ExitStack
 from functools import partial
@@ -30,10 +32,17 @@ def command(**options: Any) -> None:
     Unless you give --data-dir, history is kept in a temporary folder that goes when it stops.
     """
     config = read_options(options)
+    _stop_with_the_terminal()
     with TemporaryDirectory(prefix="livetaper-demo-") as scratch:
         # The demo's publishers hold no key, so they may need a way in that is theirs alone.
         private = f"ipc://{scratch}/input" if config.curve_key or not config.bind else None
         serve(_for_demo(config, Path(scratch)), partial(_play, private), private)
+
+
+def _stop_with_the_terminal() -> None:
+    """Closing it would kill the demo before it had removed its folder. `nohup` still holds."""
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
 
 
 def _for_demo(config: Config, scratch: Path) -> Config:

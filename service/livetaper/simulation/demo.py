@@ -54,8 +54,10 @@ def make_loops() -> list[Loop]:
     brain = np.roll(brain, -round(_EEG_OPENS_AT * len(brain)), axis=0)
     room, _ = hum.mains_hum(_HUM_SECONDS, _HUM_RATE)
     resonances = paper.paper_simulation()
+    # It has just played forwards, and now goes back down, so that the loop has no jump.
+    down_and_up = np.concatenate([resonances.samples[::-1], resonances.samples])
     return [
         Loop(eeg_name, _EEG_RATE, eeg.CHANNELS, "uV", brain),
         Loop(hum_name, _HUM_RATE, ("Microphone",), None, room[:, None]),
-        Loop(paper_name, resonances.sample_rate, ("Signal",), None, resonances.samples[:, None]),
+        Loop(paper_name, resonances.sample_rate, ("Signal",), None, down_and_up[:, None]),
     ]
