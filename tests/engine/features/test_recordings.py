@@ -84,7 +84,7 @@ def test_electrode_offsets_do_no_harm(openbci):
 def test_blinks_clenches_and_hum_are_flagged_and_the_rest_is_clean(openbci):
     _, result = openbci
     at = [set(result.times[flagged(result, "artefact", channel)]) for channel in range(8)]
-    assert {17, 77} <= at[0]  # blinks
+    assert {15, 17, 77, 87} <= at[0]  # blinks
     assert {9, 83} <= at[2]  # clenches on the left
     assert {11, 83} <= at[5]  # and on the right
     assert not any(27 <= time <= 75 for times in at for time in times)

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from livetaper import Monitor
+from livetaper.engine.analysis import analyze_blocks
 from tests.eeg_signals import (
     RATE,
     brainlike,
@@ -98,6 +100,21 @@ def test_the_brains_own_events_lose_no_window(event):
     assert set(flagged(result, "artefact")) <= {15, 16, 17}
 
 
+@pytest.mark.parametrize("rate", [100, 128, 256])
+def test_an_epileptic_spike_is_not_taken_for_an_electrode_pop(rate):
+    seconds = np.arange(30 * rate)[:, None] / rate
+    spikes = 300 * np.exp(-0.5 * ((seconds - np.linspace(21, 21.01, 8)) / 0.012) ** 2)
+    background = signal.lfilter([1], [1, -0.95], noise(30 * rate / RATE))
+    result = run(3 * background[:, None] + spikes, rate)
+    assert np.isfinite(result.filtered_features["total_power"]).all()
+
+
+def test_a_step_in_mid_window_is_not_taken_for_an_electrode_pop():
+    smooth = signal.lfilter([1], [1, -0.99], noise(60))
+    smooth += 30 - smooth[31 * RATE]
+    assert unused(run(smooth * np.where(T >= 31, 10, 1))) == []
+
+
 @pytest.mark.parametrize("first_burst", [0, 7])
 @pytest.mark.parametrize("cycle", [9.3, 31.7])
 def test_bursts_come_through_and_are_seldom_flagged(first_burst, cycle):
@@ -130,3 +147,14 @@ def test_flags_and_features_do_not_depend_on_scale(scale):
     for name, values in plain.smoothed_features.items():
         factor = scale**2 if "_power" in name else 1
         np.testing.assert_allclose(scaled.smoothed_features[name], values * factor, rtol=1e-6)
+
+
+def test_flags_and_features_do_not_depend_on_block_size():
+    samples = np.column_stack([brainlike(60) + clench(), noise(60) + brainlike(60) * AFTER])
+    samples[during(41.99, 42.02)] = np.nan
+    whole = run(samples)
+    monitor = Monitor(RATE, 2, preset="eeg", unit="uV", estimator="multitaper")
+    cuts = np.sort(np.random.default_rng(0).integers(0, len(samples), 400))
+    pieces = analyze_blocks(monitor, np.split(samples, cuts))
+    assert pieces.flags == whole.flags
+    np.testing.assert_equal(pieces.smoothed_features, whole.smoothed_features)

@@ -47,10 +47,10 @@ def test_a_bad_window_is_predicted_through_and_spares_the_other_channel(preset, 
     np.testing.assert_allclose(result.smoothed[:, 1], run(clean, **settings).smoothed[:, 1], 1e-5)
 
 
-@pytest.mark.parametrize(("holes", "word"), [(4, "bridged"), (5, "gap")])
-def test_short_holes_are_bridged_until_a_tenth_of_the_window_is_missing(holes, word):
+@pytest.mark.parametrize(("holes", "word"), [(7, "bridged"), (8, "gap")])
+def test_short_holes_are_bridged_until_15_per_cent_of_the_window_is_missing(holes, word):
     samples = noise(2)
-    samples.reshape(5, 100)[:holes, 40:50] = np.nan
+    samples.reshape(10, 50)[:holes, 20:30] = np.nan
     assert run(samples).flags == [[[word]]]
 
 
@@ -118,10 +118,10 @@ def test_lasting_clipping_stays_flagged_and_comes_through():
 
 @pytest.mark.parametrize("preset", ["general", "eeg"])
 def test_tones_square_waves_and_coarse_signals_are_clean(preset):
-    hertz = [1, 2, 5, 10, 12.5, 17.3, 26, 31.25, 40]
+    hertz = [1, 2, 5, 7.934, 10, 12.5, 12.506, 17.3, 26, 28.845, 31.25, 40]
     waves = [
         *(tone(f, 1, 10) for f in hertz),
-        *(np.round(tone(f, levels, 10)) for f in hertz for levels in (2, 20, 30_000)),
+        *(np.round(tone(f, levels, 10)) for f in hertz for levels in (2, 20, 1000, 30_000)),
         *(signal.square(2 * np.pi * f * times(10), duty) for f in hertz for duty in (0.3, 0.5)),
         np.round(noise(10)),
         np.round(brainlike(10) / 10),
@@ -142,3 +142,13 @@ def test_mains_is_flagged_and_the_window_is_used(hertz):
 def test_faint_hum_and_the_other_grids_frequency_are_not_mains():
     assert flagged(run(brainlike(20) + tone(50, 2, 20)), "mains") == []
     assert flagged(run(brainlike(20) + tone(50, 30, 20), mains=60), "mains") == []
+
+
+@pytest.mark.parametrize("run_length", [1, 10])
+def test_bridging_as_much_as_is_allowed_keeps_the_power_of_noise(run_length):
+    clean = noise(60)
+    holed = clean.copy()
+    holed.reshape(30, WINDOW)[:, np.arange(WINDOW) // run_length % 7 == 3] = np.nan
+    before, after = (run(each, preset="general") for each in (clean, holed))
+    assert len(flagged(after, "bridged")) == 30
+    assert abs(decibels(after.filtered.mean() / before.filtered.mean())) < 1

@@ -30,7 +30,7 @@ from livetaper.engine.screening.faults import (
 )
 
 # Levels and their differences are in dB.
-_LARGE, _HUGE = 12.0, 24.0
+_NOTICEABLE, _SLOW_WAVE, _LARGE, _HUGE = 7.0, 10.0, 12.0, 24.0
 """Rises over the usual level."""
 _UNEVEN = 6.0
 """By how much one band must outgrow another for the spectrum to have changed shape."""
@@ -39,8 +39,10 @@ _FLAT_SPECTRUM = 8.0
 
 _JUMP, _ORDINARY_STEPS = 8.0, 0.97
 """An electrode pop's step between two samples, over this quantile of the window's steps."""
-_MOST_JUMPS = 4
-"""More are a rhythm, such as a seizure's spikes."""
+_JUMP_SECONDS, _FEWEST_JUMPS, _MOST_JUMPS = 0.016, 2, 4
+"""Steep steps that take longer are an epileptic spike's flanks, or a rhythm."""
+_ROUGHER, _FEWEST_TO_JUDGE = 4.0, 5
+"""A jump after which the signal stays this much rougher is the start of something."""
 _ENDING, _FEWEST_ENDING, _DIED_AWAY = 1 / 16, 12, 0.3
 
 _LONGEST_SECONDS = 4.0
@@ -57,11 +59,13 @@ class ArtefactState:
     """(channels,): windows with a signal so far."""
     streak: Ints
     """(channels,): suspect windows in a row."""
+    burst_until: Ints
+    """(channels,): until it has seen this many, the channel has only just been suppressed."""
 
     @classmethod
     def fresh(cls, channels: int) -> "ArtefactState":
         counts = np.zeros(channels, dtype=np.int64)
-        return cls(np.zeros((channels, WHOLE + 1)), counts, counts.copy())
+        return cls(np.zeros((channels, WHOLE + 1)), counts, counts.copy(), counts.copy())
 
 
 class ArtefactCheck:
@@ -72,16 +76,20 @@ class ArtefactCheck:
         self._most_rise = _RISE_PER_SECOND * hop_seconds
         self._slow_fall = _FALL_PER_SECOND * hop_seconds
         self._ending = max(_FEWEST_ENDING, round(_ENDING * layout.window))
+        jumps = round(_JUMP_SECONDS * layout.sample_rate)
+        self._most_jumps = min(max(jumps, _FEWEST_JUMPS), _MOST_JUMPS)
         self._rejects = layout.settings.reject_artefacts
         self._has_bands = bands.reach_muscle
-        # Short windows give noisier levels, which must not pass for a change of shape.
-        self._uneven = _UNEVEN * max(1.0, math.sqrt(2 / layout.window_seconds))
+        # Short windows give noisier levels, which must not pass for a change.
+        doubt = max(1.0, math.sqrt(2 / layout.window_seconds))
+        self._uneven, self._slow = _UNEVEN * doubt, _SLOW_WAVE * doubt
+        self._noticeable = min(_NOTICEABLE * doubt, _LARGE)
 
     def judge(self, state: ArtefactState, samples: Floats, levels: Floats, faults: Ints) -> None:
         """Add to `faults`, and learn from the window. `levels` is (channels, bands)."""
         rise = levels - state.usual
-        step = self._follow(rise, state.seen)
-        if rise.max() < _LARGE and not (faults & (NO_SIGNAL | CLIPPED)).any():
+        step = self._follow(state, rise)
+        if rise.max() < self._noticeable and not (faults & (NO_SIGNAL | CLIPPED)).any():
             state.usual += step
             state.seen += 1
             state.streak.fill(0)
@@ -89,8 +97,9 @@ class ArtefactCheck:
 
         live = faults & NO_SIGNAL == 0
         found = np.where(faults & HEAVILY_CLIPPED, REJECTED, 0)
-        for row in np.flatnonzero(live & (rise.max(axis=1) >= _LARGE) & (state.seen > 0)):
-            found[row] |= self._classify(samples[row], levels[row], rise[row])
+        for row in np.flatnonzero(live & (rise.max(axis=1) >= self._noticeable) & (state.seen > 0)):
+            burst_due = state.seen[row] < state.burst_until[row]
+            found[row] |= self._classify(samples[row], levels[row], rise[row], burst_due)
         suspect = found | faults & CLIPPED
         state.streak = np.where(live, np.where(suspect, state.streak + 1, 0), state.streak)
         sustained = state.streak > self._longest
@@ -103,53 +112,66 @@ class ArtefactCheck:
         state.seen += live
         faults |= found if self._rejects else found & ~REJECTED
 
-    def _follow(self, rise: Floats, seen: Ints) -> Floats:
+    def _follow(self, state: ArtefactState, rise: Floats) -> Floats:
         """How far the usual level moves toward an ordinary window's."""
+        seen = state.seen
         step: Floats = np.minimum(self._share * rise, self._most_rise)
         if rise[:, MIDDLE].min() < -_COLLAPSE:
             # It hardly follows a suppression, so that the next burst is no surprise.
             collapsed = rise[:, MIDDLE] < -_COLLAPSE
             step[collapsed] = np.maximum(step[collapsed], -self._slow_fall)
+            state.burst_until[collapsed] = seen[collapsed] + self._longest
         if seen.min() < _SETTLING_WINDOWS:
             # The first windows often hold an electrode settling, so they are soon forgotten.
             young = (seen < _SETTLING_WINDOWS) & (rise[:, MIDDLE] >= -_COLLAPSE)
-            step[young, SLOW] = np.minimum(step, _SETTLING_SHARE * rise)[young, SLOW]
+            settling = np.ix_(young, [SLOW, WHOLE])
+            step[settling] = np.minimum(step / 2, _SETTLING_SHARE * rise)[settling]
             step[seen == 0] = rise[seen == 0]
         return step
 
-    def _classify(self, samples: Floats, level: Floats, rise: Floats) -> int:
+    def _classify(self, samples: Floats, level: Floats, rise: Floats, burst_due: bool) -> int:
         steps = np.abs(np.diff(samples))
-        if _has_pop(steps):
+        if rise.max() >= _LARGE and self._has_pop(samples, steps):
             return ARTEFACT | REJECTED
         if self._has_bands:
-            slow_wave = rise[SLOW] >= _LARGE and level[SLOW] > level[FAST] + _FLAT_SPECTRUM
-            if self._is_muscle(steps, level, rise):
-                # A convulsion has both, and must not be hidden.
-                return ARTEFACT if slow_wave else ARTEFACT | REJECTED
-            if slow_wave and rise[SLOW] - rise[MIDDLE] >= self._uneven:
+            slow_wave = (
+                rise[SLOW] >= self._slow
+                and rise[WHOLE] >= self._slow / 3  # not a rhythm that has only changed bands
+                and level[SLOW] > level[FAST] + _FLAT_SPECTRUM
+            )
+            muscle = self._muscle(steps, level, rise)
+            # A convulsion has both, and must not be hidden.
+            if muscle >= _LARGE and not slow_wave:
+                return ARTEFACT | REJECTED
+            if muscle >= self._noticeable:
+                return ARTEFACT
+            # A burst or a change of gain raises the middle band nearly as much.
+            if slow_wave and rise[SLOW] - rise[MIDDLE] >= self._uneven / (1 if burst_due else 2):
                 return ARTEFACT
         return ARTEFACT if rise[WHOLE] >= _HUGE else 0
 
-    def _is_muscle(self, steps: Floats, level: Floats, rise: Floats) -> bool:
+    def _muscle(self, steps: Floats, level: Floats, rise: Floats) -> float:
+        """The rise in fast activity if it has the form of muscle, and otherwise 0."""
         # Both fast bands must rise, since a new rhythm fills only one. Muscle is strongest above
         # the mains, where the sample rate reaches that far.
         fast = min(rise[FAST], rise[FASTER])
-        strongest = max(fast, rise[ABOVE_MAINS])
+        strongest = max(fast, min(rise[ABOVE_MAINS], 2 * fast))
         broad = (
             level[FASTER] > level[MIDDLE] - _FLAT_SPECTRUM
             and abs(level[FAST] - level[FASTER]) < _FLAT_SPECTRUM
         )
-        if not (broad and strongest >= _LARGE and fast >= _LARGE / 2):
-            return False
-        outgrown = strongest - min(rise[SLOW], rise[MIDDLE]) >= self._uneven
+        outgrown = max(fast, rise[ABOVE_MAINS]) - min(rise[SLOW], rise[MIDDLE]) >= self._uneven
         # Noise that rose evenly may be a lasting change, unless it has already died away.
         even = rise[SLOW] - strongest < self._uneven / 2
-        return bool(
-            outgrown or (even and steps[-self._ending :].mean() < _DIED_AWAY * steps.mean())
-        )
+        over = steps[-self._ending :].mean() < _DIED_AWAY * steps.mean()
+        return float(strongest) if broad and (outgrown or (even and over)) else 0.0
 
-
-def _has_pop(steps: Floats) -> bool:
-    ranked = np.sort(steps)
-    ordinary, largest = ranked[int(_ORDINARY_STEPS * (len(steps) - 1))], ranked[-1]
-    return bool(largest > _JUMP * ordinary and ranked[-1 - _MOST_JUMPS] < largest / 2)
+    def _has_pop(self, samples: Floats, steps: Floats) -> bool:
+        ranked = np.sort(steps)
+        ordinary, largest = ranked[int(_ORDINARY_STEPS * (len(steps) - 1))], ranked[-1]
+        if largest <= _JUMP * ordinary or ranked[-1 - self._most_jumps] >= largest / 2:
+            return False
+        before, after = np.split(np.abs(np.diff(samples, 2)), [steps.argmax()])
+        if min(len(before), len(after)) < _FEWEST_TO_JUDGE:
+            return True
+        return bool(np.median(after) <= _ROUGHER * np.median(before))

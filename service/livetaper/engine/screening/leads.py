@@ -15,18 +15,21 @@ from livetaper.engine.screening.faults import (
     NO_SIGNAL,
 )
 
-_LONGEST_HOLE, _TOO_MANY_MISSING = 0.05, 0.1
-"""Shares of a window."""
+_LONGEST_HOLE, _TOO_MANY_MISSING = 0.05, 0.15
+"""Shares of a window. A fill has less power than the noise it replaces: 0.7 dB at this many."""
 
 _PROBES = 16
+_MOST_GARBAGE = 0.1
 _WILD, _TAME = 1e6, 1e3
 """Distances from the median, in interquartile ranges. Garbage has nothing between the two."""
 
 _FEWEST_CLIPPED, _CLIPPED_SHARE, _HEAVILY_CLIPPED_SHARE = 5, 0.005, 0.05
 _PILE_UP = 4.5
 """A rounded sinusoid's top level holds up to 3 times the mean of the next three levels."""
-_SAME_LEVEL, _NEAR = 2e-6, 0.03
-"""Distances, as shares of the window's span."""
+_SAME_LEVEL = 2e-6
+"""Of the window's span: rounding errors split a tone's levels by less."""
+_CREST_MARGIN = 0.1
+"""About a tone's crest factor, √2."""
 
 _STUCK_SECONDS, _FEWEST_STUCK = 0.1, 8
 _DROPOUT_SECONDS, _DROPOUT_SHARE = 0.4, 0.4
@@ -50,7 +53,7 @@ class LeadCheck:
         """The faults of (leads, window). Bridges short holes and zeroes leads without signal."""
         highest, lowest = leads.max(axis=1), leads.min(axis=1)
         faults = np.zeros(len(leads), dtype=np.int64)
-        if not (highest.max() < LARGEST_SAMPLE and lowest.min() > -LARGEST_SAMPLE):
+        if not np.maximum(highest, -lowest).max() < LARGEST_SAMPLE:
             missing = np.isnan(leads).sum(axis=1)
             highest, lowest = np.fmax.reduce(leads, axis=1), np.fmin.reduce(leads, axis=1)
             lost = missing >= _TOO_MANY_MISSING * leads.shape[1]
@@ -61,7 +64,7 @@ class LeadCheck:
             faults[lost] = GAP
             leads[lost] = highest[lost] = lowest[lost] = 0
         span = highest - lowest
-        if not span.all():
+        if np.count_nonzero(span) < len(span):
             faults[(span == 0) & (faults != GAP)] = FLAT
 
         for row in self._maybe_garbage(leads, span):
@@ -141,10 +144,11 @@ def _piled_at_top(samples: Floats) -> int:
     if len(starts) < 4:  # a square wave, or too coarse to tell
         return 0
     pile, beside = int(starts[0]), (starts[3] - starts[0]) / 3
-    # A fast tone can land on its crest once a cycle, but then neither lingers nor comes near.
+    # A fast tone can land on its crest once a cycle, but it doesn't linger there.
     at_top = samples == top
-    reached = depths[pile] < _NEAR or (at_top[2:] & at_top[1:-1] & at_top[:-2]).any()
-    return pile if reached and pile >= _PILE_UP * beside else 0
+    lingers = (at_top[2:] & at_top[1:-1] & at_top[:-2]).any()
+    like_a_tone = not lingers and abs(depths.mean() / depths.std() - 2**0.5) < _CREST_MARGIN
+    return pile if pile >= _PILE_UP * beside and not like_a_tone else 0
 
 
 def _holds_garbage(samples: Floats) -> bool:
@@ -155,4 +159,4 @@ def _holds_garbage(samples: Floats) -> bool:
     distance, spread = np.abs(samples - median), upper - lower
     wild = np.count_nonzero(distance > _WILD * spread)
     isolated = wild == np.count_nonzero(distance > _TAME * spread)
-    return bool(spread > 0 and isolated and 0 < wild < _TOO_MANY_MISSING * len(samples))
+    return bool(spread > 0 and isolated and 0 < wild < _MOST_GARBAGE * len(samples))
