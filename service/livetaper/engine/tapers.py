@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 from scipy.signal.windows import dpss
 
 from livetaper.engine.arrays import Bools, Complexes, Floats
+from livetaper.engine.fourier import LowBins
 from livetaper.engine.layout import Layout
 
-# Tapers this narrow leak far more than single precision rounds, and that halves the FFT's cost.
-_MOST_TIME_BANDWIDTH_FOR_SINGLE = 2.0
+# In time-bandwidths: how far past the band DBMT looks for the local noise floor.
+_MARGIN = 40
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Observation:
     usable: Bools
     """(channels,)"""
     spectra: Complexes
-    """(channels, tapers, every FFT bin), of the samples over `size`."""
+    """(channels, tapers, `TaperBank.reach` bins from 0), of the samples over `size`."""
     size: Floats
     """(channels, 1): each window's norm, which keeps any unit within single precision's range."""
 
@@ -44,10 +44,13 @@ class TaperBank:
         self.real_bins: Bools = 2 * np.array(layout.bins) % layout.window == 0
         """DC and Nyquist, which have no mirror image and half the degrees of freedom."""
         self._to_density = np.where(self.real_bins, 1, 2) / layout.sample_rate
-        single = (
-            settings.estimator == "log-dbmt"
-            and settings.time_bandwidth <= _MOST_TIME_BANDWIDTH_FOR_SINGLE
-        )
+        self.reach = layout.window // 2 + 1
+        """How many bins are transformed. Only DBMT's white noise floor needs them all."""
+        if settings.estimator != "dbmt" or settings.preset == "enf":
+            self.reach = min(self.reach, layout.bins.stop + int(_MARGIN * settings.time_bandwidth))
+        # EEG and room audio carry far more noise than single precision adds, at about -135 dB.
+        single = settings.preset != "general" and settings.estimator != "multitaper"
+        self._transform = LowBins(layout.window, self.reach, single)
         self._working_tapers = self.tapers.astype(np.float32) if single else self.tapers
 
     def observe(self, samples: Floats, energy: Floats, usable: Bools) -> Observation:
@@ -55,7 +58,7 @@ class TaperBank:
         tapers = self._working_tapers
         size = np.sqrt(np.where(energy > 0, energy, 1))[:, None]
         unit_norm = np.multiply(samples, 1 / size, out=np.empty(samples.shape, tapers.dtype))
-        spectra = fft.rfft(unit_norm[:, None] * tapers)
+        spectra = self._transform(unit_norm[:, None] * tapers)
         power = sum_over_tapers(spectra[..., self._bins]) * (self._to_density / len(tapers))
         power *= size**2
         return Observation(power, usable, spectra, size)

@@ -123,8 +123,11 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         shift, shift_variance = self._common_shift(residual, posterior.variance)
         variance = posterior.variance + shift_variance
         residual -= shift
-        weights = self._weigh_candidates(residual, variance)
-        jump = residual**2 - _JUMP_THRESHOLD * (variance + self._log_noise_variance)
+        averaged = self._average(residual)
+        weights = self._weigh_candidates(averaged, variance)
+        # One bin often dips deeply by chance, so a fall needs its neighbours' support.
+        leap = np.maximum(residual, averaged - np.abs(averaged))
+        jump = leap**2 - _JUMP_THRESHOLD * (variance + self._log_noise_variance)
         innovation_variance = shift_variance + np.maximum(self._collapse(weights, variance), jump)
         if learnable.all():
             state.weights = weights
@@ -149,9 +152,9 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         belief = np.maximum(0, 1 - _SHIFT_THRESHOLD * noise / (median**2 + 1e-9))
         return belief * median, belief * noise
 
-    def _weigh_candidates(self, residual: Floats, variance: Floats) -> Floats:
+    def _weigh_candidates(self, averaged: Floats, variance: Floats) -> Floats:
         """Each candidate's posterior, taking the averaged residuals to be Gaussian."""
-        energy = self._pool(self._average(residual) ** 2)
+        energy = self._pool(averaged**2)
         spread = _NOISE_LEFT * (variance + self._noise_variance) + _CANDIDATES
         cost = np.log(spread)
         cost += energy / spread

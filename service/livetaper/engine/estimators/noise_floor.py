@@ -28,13 +28,11 @@ class NoiseFloor:
         self._coloured = settings.preset == "enf"
         self._bins = np.array(layout.bins)
         self._one_sided = np.where(bank.real_bins, 0.5, 1.0)
-        complex_bins = (layout.window - 1) // 2
+        complex_bins = min((layout.window - 1) // 2, bank.reach - 1)
         self._block = max(
             1, min(round(4 * settings.time_bandwidth), complex_bins // _FEWEST_BLOCKS)
         )
         self._blocks = complex_bins // self._block
-        if self._coloured:
-            self._blocks = min(self._blocks, layout.bins.stop // self._block + _LOCAL_BLOCKS)
         # A block's mean is close to a Gamma variable, whose quantiles lie below its mean.
         shape = max(settings.tapers, settings.tapers / 2 + self._block / 1.15)
         quartile, median, highest = gammaincinv(shape, [0.25, 0.5, 0.98]) / shape

@@ -1,0 +1,175 @@
+"""The engine's speed, each figure beside its baseline: medians of interleaved repeats.
+
+Run as `python -m benchmarks.engine_speed`, on a quiet machine, with OPENBLAS_NUM_THREADS=1.
+"""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+from mne.time_frequency import psd_array_multitaper
+from scipy import fft, signal
+
+import livetaper
+from benchmarks.tables import heading, row
+from livetaper.simulation import paper
+from livetaper.simulation.hum import mains_hum
+from tests.engine.estimators.dense_dbmt import dense_em_pass
+
+RATE, WINDOW = 256, 512
+CYCLE = 16
+"""Windows from one refit to the next. Whole cycles hold their share of smoothing and refits."""
+
+
+def median_seconds(*jobs, repeats=15):
+    def timed(job):
+        start = time.perf_counter()
+        job()
+        return time.perf_counter() - start
+
+    return np.median([[timed(job) for job in jobs] for _ in range(repeats)], axis=0)
+
+
+def eeg_windows(channels, count=4 * CYCLE):
+    """(count, samples, channels) of EEG-like noise, in µV."""
+    white = np.random.default_rng(0).standard_normal((count * WINDOW, channels))
+    samples = np.ascontiguousarray(10 * signal.lfilter([1], [1, -0.9], white, axis=0))
+    return samples.reshape(count, WINDOW, channels)
+
+
+def pushing(windows):
+    """A job that pushes every window into one monitor that keeps running."""
+    monitor = livetaper.Monitor(RATE, windows.shape[2], preset="eeg", unit="uV")
+
+    def push():
+        for window in windows:
+            monitor.push(window)
+
+    push()
+    return push
+
+
+def push_beside_fft_and_mne():
+    windows = eeg_windows(64)
+    by_channel = np.ascontiguousarray(windows.transpose(0, 2, 1))
+    tapers = signal.windows.dpss(WINDOW, 2, 3)
+
+    def bare():
+        for window in by_channel:
+            spectra = fft.rfft(window[:, None] * tapers)
+            (spectra.real**2 + spectra.imag**2).mean(axis=1)
+
+    def mne():
+        for window in by_channel:
+            psd_array_multitaper(
+                window, RATE, 0.5, 45, bandwidth=2, normalization="full", verbose=False
+            )
+
+    ours, *baselines = 1e3 * median_seconds(pushing(windows), bare, mne) / len(windows)
+    names = ("Bare tapered FFT and mean power", "MNE's `psd_array_multitaper`")
+    for name, baseline in zip(names, baselines, strict=True):
+        work = "`Monitor.push`, `eeg`, 64 channels"
+        row(work, f"{ours:.2f} ms a window", f"{name}: {baseline:.2f} ms", f"{ours / baseline:.2f}")
+
+
+def analyze_beside_dense():
+    simulation = paper.paper_simulation()
+    samples, rate = simulation.samples, simulation.sample_rate
+    length = round(paper.SETTINGS["window"] * rate)
+    tapers = signal.windows.dpss(length, paper.SETTINGS["time_bandwidth"], paper.SETTINGS["tapers"])
+    start = np.eye(length) * samples.var() / length**2
+    noise_variance = simulation.noise_psd * rate / 2 / length
+
+    def ours():
+        livetaper.analyze(samples, rate, estimator="dbmt", **paper.SETTINGS)
+
+    # A dense pass takes each taper in turn, and is too slow to repeat.
+    quick, dense = [], 0.0
+    for taper in tapers:
+        tapered = samples.reshape(-1, length) * taper
+        dense += median_seconds(
+            lambda tapered=tapered: dense_em_pass(tapered, 0.5, start, noise_variance, start),
+            repeats=1,
+        )[0]
+        quick.append(median_seconds(ours, repeats=5)[0])
+    row(
+        "`analyze`, DBMT, the paper's simulation",
+        f"{1e3 * np.median(quick):.0f} ms",
+        f"One EM pass of the dense Algorithm 1: {dense:.0f} s",
+        f"1 / {dense / np.median(quick):.0f}",
+    )
+
+
+def enf_beside_real_time(rate=48_000, seconds=120):
+    blocks = mains_hum(seconds, rate)[0].astype(np.float32).reshape(-1, rate // 10)
+    monitor = livetaper.Monitor(rate, preset="enf")
+
+    def push():
+        for block in blocks:
+            monitor.push(block)
+
+    [ours] = median_seconds(push, repeats=7)
+    row(
+        "`Monitor.push`, `enf`, 48 kHz mono in 0.1 s blocks",
+        f"{1e3 * ours / seconds:.2f} ms a second",
+        "Real time",
+        f"1 / {seconds / ours:.0f}",
+    )
+
+
+def ten_times_the_channels():
+    few, many = 1e3 * median_seconds(*(pushing(eeg_windows(n, CYCLE)) for n in (64, 640))) / CYCLE
+    row("640 channels", f"{many:.1f} ms a window", f"64: {few:.2f} ms", f"{many / few:.1f}")
+
+
+def ten_times_the_length():
+    samples = eeg_windows(4, 3000).reshape(-1, 4)
+    short, long = median_seconds(
+        lambda: livetaper.analyze(samples[: len(samples) // 10], RATE, preset="eeg"),
+        lambda: livetaper.analyze(samples, RATE, preset="eeg"),
+        repeats=3,
+    )
+    row("`analyze`, 100 minutes", f"{long:.2f} s", f"10: {short:.3f} s", f"{long / short:.1f}")
+
+
+def ageing():
+    windows = eeg_windows(4, 10 * CYCLE)
+    rounds_in_2_4_hours = round(2.4 * 3600 * RATE / WINDOW / len(windows))
+    jobs, held = [], []
+    for rounds in (rounds_in_2_4_hours, 10 * rounds_in_2_4_hours):
+        tracemalloc.start()
+        jobs.append(pushing(windows))
+        for _ in range(rounds - 1):
+            jobs[-1]()
+        held.append(tracemalloc.get_traced_memory()[0] / 1e3)
+        tracemalloc.stop()
+    times = 1e3 * median_seconds(*jobs) / len(windows)
+    for name, (young, old), form in [("Time", times, "{:.3f} ms"), ("Memory", held, "{:.0f} kB")]:
+        row(
+            f"{name} after 24 hours of 4 channels",
+            form.format(old),
+            f"After 2.4 hours: {form.format(young)}",
+            f"{old / young:.2f}",
+        )
+
+
+def help_beside_python():
+    commands = [Path(sys.executable).with_name("livetaper"), "--help"], [sys.executable, "-c", ""]
+    ours, bare = median_seconds(
+        *(lambda c=c: subprocess.run(c, check=True, capture_output=True) for c in commands)
+    )
+    row("`livetaper --help`", f"{ours:.3f} s", f"Python alone: {bare:.3f} s", f"{ours / bare:.1f}")
+
+
+if __name__ == "__main__":
+    heading("The engine, on one thread", "Work", "Measured", "Baseline", "Ratio")
+    push_beside_fft_and_mne()
+    analyze_beside_dense()
+    enf_beside_real_time()
+    ten_times_the_channels()
+    ten_times_the_length()
+    ageing()
+    help_beside_python()
