@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 _SEARCH_SECONDS = 1.0
 _PULL_SECONDS = 0.05
 _QUIET_SECONDS = 2.0
+_CLOCK_SLACK_SECONDS = 60.0
 # MNE-LSL writes a voltage's power of ten in place of its name.
 _EXPONENTS = {"-3": "mV", "-6": "uV", "-9": "nV"}
 
@@ -119,7 +120,7 @@ def _signals(channels: list[_Channel]) -> list[int]:
 
 def _follow(pylsl: Any, inlet: Any, info: Any, rate: float) -> Iterator[Block]:
     name, finder = info.name(), LossFinder(rate, info.channel_count())
-    last_stamp, last_arrival, clock_shift = -np.inf, time.monotonic(), 0.0
+    last_stamp, last_arrival, clock_shift = -np.inf, time.time(), 0.0
     quiet = False
     while True:
         try:
@@ -129,7 +130,7 @@ def _follow(pylsl: Any, inlet: Any, info: Any, rate: float) -> Iterator[Block]:
             log.warning("Waiting: the LSL stream %r has gone.", name)
             inlet, quiet = _reconnect(pylsl, info), True
             continue
-        silence = time.monotonic() - last_arrival
+        silence = time.time() - last_arrival  # a monotonic clock would miss a laptop's sleep
         if not stamps:
             if silence > _QUIET_SECONDS + 2 / rate and not quiet:
                 yield from finder.flush()
@@ -138,9 +139,13 @@ def _follow(pylsl: Any, inlet: Any, info: Any, rate: float) -> Iterator[Block]:
             continue
         if quiet:
             log.warning("The LSL stream %r is sending again.", name)
-            if stamps[0] + clock_shift < last_stamp:  # its computer has restarted
-                clock_shift = last_stamp + silence - stamps[-1]
-        last_stamp, last_arrival, quiet = stamps[-1] + clock_shift, time.monotonic(), False
+            jump = stamps[0] + clock_shift - last_stamp
+            # Its computer has restarted, or it has moved to another.
+            if np.isfinite(jump) and not 0 <= jump <= silence + _CLOCK_SLACK_SECONDS:
+                clock_shift = max(
+                    last_stamp + silence - stamps[-1], last_stamp + 1 / rate - stamps[0]
+                )
+        last_stamp, last_arrival, quiet = stamps[-1] + clock_shift, time.time(), False
         yield from finder.push(np.array(rows, np.float64), np.array(stamps) + clock_shift)
 
 
