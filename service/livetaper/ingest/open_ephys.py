@@ -70,10 +70,12 @@ class OpenEphysDecoder:
             return []
         header, column = _parse(parts)
         content, last = header.content, self._last
+        if not content.num_samples:  # it shares its number with the block that follows
+            return []
         if 4 * content.num_samples * (len(self._names) + 1) > limits.MESSAGE_BYTES:
             raise InputError(f"a block is over the limit of {limits.MESSAGE_BYTES} bytes")
 
-        messages = []
+        messages, is_late = [], False
         if last is None or _acquisition_restarted(last, header):
             messages = self._release(end=True)
             sent = time.time() if header.timestamp is None else header.timestamp / 1000
@@ -82,12 +84,14 @@ class OpenEphysDecoder:
         elif content.sample_num == last.content.sample_num:
             if content.num_samples != last.content.num_samples:
                 raise InputError("the channels of one block differ in length")
+            is_late = not self._held
         elif not self._learning or len(self._held) == 2:
             messages, self._learning = self._release(), False
         self._last = header
 
-        if content.channel_num not in self._names:
-            self._names[content.channel_num] = content.channel_name
+        self._names.setdefault(content.channel_num, content.channel_name)
+        if is_late:  # a newly selected channel, whose block looked whole and has gone
+            return []
         if not self._held or self._held[-1].first_sample != content.sample_num:
             self._held.append(_Block(content.sample_num, len(column)))
         self._held[-1].columns[content.channel_num] = column
@@ -122,7 +126,7 @@ class OpenEphysDecoder:
 def _acquisition_restarted(last: _DataHeader, header: _DataHeader) -> bool:
     before, now = last.content, header.content
     return (
-        header.message_num < last.message_num
+        header.message_num <= last.message_num
         or now.sample_num < before.sample_num
         or (now.stream, now.sample_rate) != (before.stream, before.sample_rate)
     )
