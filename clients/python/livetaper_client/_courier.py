@@ -19,7 +19,7 @@ _COMPLAIN_AFTER_SECONDS = 2.0
 # Each receipt goes to all of the service's publishers, so they are asked for sparingly.
 _RECEIPT_EVERY_SECONDS = 10.0
 _RECEIPTS_PER_WINDOW = 8
-# A subscriber that gives no receipt for this long is not the service, and never will.
+# A subscriber that neither promises nor gives a receipt for this long is not the service.
 _RECEIPT_PATIENCE_SECONDS = 3.0
 _HURRIED_SECONDS = 5.0
 
@@ -29,7 +29,7 @@ class Courier:
 
     def __init__(self, link: Link, outbox: Outbox, lossless: bool, timeout: float) -> None:
         self._link, self._outbox = link, outbox
-        self._lossless, self._timeout = lossless, timeout
+        self.lossless, self._timeout = lossless, timeout
         self._changed = threading.Condition()
         self._last_progress = time.monotonic()
         self._posted = 0
@@ -37,6 +37,7 @@ class Courier:
         self._last_asked = -math.inf
         self._unanswered_since = math.inf
         self._answers = False
+        self._is_awaited = False
         self._refusal: str | None = None
         self._complained = False
         self._stopping = False
@@ -50,7 +51,7 @@ class Courier:
         dropped = []
         with self._changed:
             if payload:
-                self._wait_until(lambda: not self._lossless or outbox.has_room(message))
+                self._wait_until(lambda: not self.lossless or outbox.has_room(message))
                 while not outbox.has_room(message):
                     dropped.append(outbox.drop_oldest())
             self._bytes_since_asking += message.size
@@ -70,7 +71,12 @@ class Courier:
         """The last message posted must have asked to be confirmed."""
         outbox = self._outbox
         with self._changed:
-            self._wait_until(lambda: outbox.is_empty or (self._is_mute() and not outbox.next))
+            self._is_awaited = True
+            self._changed.notify_all()
+            try:
+                self._wait_until(lambda: outbox.is_empty or (self._is_mute() and not outbox.next))
+            finally:
+                self._is_awaited = False
 
     def hurry(self) -> None:
         """Shortens the waits to come, for a program that is on its way out."""
@@ -109,11 +115,12 @@ class Courier:
                 self._send()
                 self._complain()
                 self._changed.notify_all()
-                busy = self._link.listeners and self._outbox.next
+                busy = self._link.listeners and (self._outbox.next or self._is_awaited)
                 self._changed.wait(_BUSY_SECONDS if busy else _IDLE_SECONDS)
 
     def _listen(self) -> None:
         news = self._link.receive()
+        self._answers |= news.will_answer
         if news.confirmed is not None:
             self._outbox.confirm(news.confirmed)
             self._answers, self._last_progress = True, time.monotonic()
@@ -124,7 +131,7 @@ class Courier:
 
     def _send(self) -> None:
         link, outbox = self._link, self._outbox
-        held_back = self._lossless and not self._is_mute()
+        held_back = self.lossless and not self._is_mute()
         while link.listeners and (message := outbox.next):
             if (held_back and outbox.window_is_full) or not link.send(message):
                 return

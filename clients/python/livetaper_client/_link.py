@@ -19,6 +19,7 @@ KeyFile = str | os.PathLike[str]
 # A SUB socket can say only one thing, that it subscribes. The service answers through topics
 # that no stream can have, since they aren't UTF-8.
 _ANSWER = rb"\xff(?P<verdict>receipt|refused) %s-(?P<number>\d{1,18}) ?(?P<reason>.*)"
+_WILL_ANSWER = b"\xffreceipts"
 
 _HANDSHAKE_FAILURES = (
     zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
@@ -26,6 +27,7 @@ _HANDSHAKE_FAILURES = (
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 )
 _REDIAL_SECONDS = 1.0
+_FOR_EVER_SECONDS = 2**31 // 1000  # ZeroMQ counts milliseconds in 32 bits
 
 
 @dataclass
@@ -33,6 +35,8 @@ class News:
     """What the other side has said."""
 
     joined: bool = False
+    will_answer: bool = False
+    """Whether it has said that it gives receipts."""
     confirmed: int | None = None
     """The number of the newest message that it has dealt with."""
     refusal: str | None = None
@@ -112,6 +116,8 @@ class Link:
                 self._socket.setsockopt(zmq.SUBSCRIBE if subscribing else zmq.UNSUBSCRIBE, topic)
                 self.listeners = max(0, self.listeners + (1 if subscribing else -1))
                 news.joined |= subscribing
+            elif subscribing and topic == _WILL_ANSWER:
+                news.will_answer = True
             elif subscribing and (answer := self._answer.fullmatch(topic)):
                 news.confirmed = int(answer["number"])
                 if answer["verdict"] == b"refused":
@@ -138,7 +144,7 @@ class Link:
         started = time.monotonic()
         self._socket.disable_monitor()
         self._monitor.close(0)
-        self._socket.close(round(linger * 1000))
+        self._socket.close(round(linger * 1000) if linger < _FOR_EVER_SECONDS else -1)
         self._context.term()
         return time.monotonic() - started < 0.99 * linger
 

@@ -60,9 +60,10 @@ class Publisher:
         self._width = len(named) if isinstance(named, list) else named
         if not stream or self._width < 1:
             raise ValueError("a stream needs a name and at least one channel")
-        for name, value in (("sample_rate", sample_rate), ("timeout", timeout)):
-            if not 0 < value < math.inf:
-                raise ValueError(f"{name} must be a positive number, not {value}")
+        if not 0 < sample_rate < math.inf:
+            raise ValueError(f"sample_rate must be a positive number, not {sample_rate}")
+        if not timeout > 0:
+            raise ValueError(f"timeout must be a positive number or math.inf, not {timeout}")
         if start_time is not None and not math.isfinite(start_time):
             raise ValueError(f"start_time must be Unix seconds, not {start_time}")
 
@@ -82,6 +83,15 @@ class Publisher:
         link = Link(stream, to, bind, server_key, client_key)
         self._courier = Courier(link, Outbox(buffer_bytes), lossless, timeout)
         atexit.register(self.close)
+
+    @property
+    def lossless(self) -> bool:
+        """Whether `send` waits when the buffer is full. It can be changed at any time."""
+        return self._courier.lossless
+
+    @lossless.setter
+    def lossless(self, lossless: bool) -> None:
+        self._courier.lossless = lossless
 
     def send(self, block: ArrayLike, first_sample: int | None = None) -> None:
         """Queues a copy of `block`: (samples, channels) or, for one channel, (samples,).

@@ -1,0 +1,10 @@
+import pytest
+
+from livetaper_client import Client
+from tests.publishing import shared_service  # noqa: F401
+
+
+@pytest.fixture
+def client(service):
+    with Client(service.url) as connected:
+        yield connected
