@@ -21,7 +21,7 @@ from livetaper.sources import lsl, mic, raw
 from livetaper.sources.files import open_file
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.units import standard_unit
-from livetaper.sources.pacing import paced
+from livetaper.sources.pacing import outruns_the_clock, paced
 from livetaper.sources.signal import Signal
 from livetaper_client import ClientError, Publisher
 from livetaper_client.publisher import DEFAULT_ENDPOINT
@@ -39,8 +39,8 @@ def _speed(text: str) -> float:
 
 
 def _seconds(text: str) -> float:
-    if not 0 < (seconds := _number(text)) < math.inf:
-        raise ValueError(f"give a positive number of seconds, not {text!r}")
+    if not (seconds := _number(text)) > 0:
+        raise ValueError(f"give a positive number of seconds or `inf`, not {text!r}")
     return seconds
 
 
@@ -60,7 +60,7 @@ def _number(text: str) -> float:
     "--speed",
     type=_speed,
     metavar="N|max",
-    help="Times real time; nothing is lost at any speed.  [default: 1 for a file, max for -]",
+    help="Times real time; nothing is lost at any speed.  [default: 1 for a file]",
 )
 @click.option("--now", is_flag=True, help="Date a file from now, not from when it was recorded.")
 @source_options
@@ -79,7 +79,7 @@ def _number(text: str) -> float:
     type=_seconds,
     default=20,
     show_default=True,
-    metavar="SECONDS",
+    metavar="SECONDS|inf",
     help="How long to wait for the service, or for an LSL stream.",
 )
 def command(
@@ -101,15 +101,16 @@ def command(
         return
     _refuse_stray_flags(kind, {"speed": speed, "dtype": dtype, "device": device, **reading})
     stream = check_name(name if stream is None else stream)
-    # Stopped by a supervisor, it ends its run just as for Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Either ends the run. SIGINT is set too, since a script's background job starts deaf to it.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
     try:
         opened = _open(kind, source, reading, dtype, device, sending["timeout"])
         for note in opened.notes:
             click.echo(note, err=True)
         if now:
             opened = replace(opened, start_time=None)
-        _publish(opened, kind, stream, speed or (1 if kind == "file" else math.inf), sending)
+        _publish(opened, kind, stream, speed or (1 if kind == "file" else None), sending)
     except ClientError as error:
         raise LivetaperError(str(error)) from error
     except KeyboardInterrupt:
@@ -169,7 +170,10 @@ def _open(
     return replace(opened, unit=standard_unit(asked.unit or "") or opened.unit)
 
 
-def _publish(source: Signal, kind: str, stream: str, speed: float, sending: dict[str, Any]) -> None:
+def _publish(
+    source: Signal, kind: str, stream: str, speed: float | None, sending: dict[str, Any]
+) -> None:
+    """With no `speed`, the source sets the pace."""
     rate, start_time = source.sample_rate, source.start_time
     if kind == "file":
         start_time = time.time() if start_time is None else start_time
@@ -182,18 +186,27 @@ def _publish(source: Signal, kind: str, stream: str, speed: float, sending: dict
         source.channels,
         unit=source.unit,
         start_time=start_time,
-        lossless=kind in ("file", "stdin"),
+        lossless=speed is not None,
         **sending,
     )
+    began = time.monotonic()
     with _progress_bar(source, stream) as bar, logging_redirect_tqdm(), publisher:
-        for number, (first_sample, samples) in enumerate(paced(source, speed)):
+        for number, (first_sample, samples) in enumerate(paced(source, speed or math.inf)):
+            # A recording in a pipe can be kept waiting. A recorder would lose samples unseen.
+            if kind == "stdin" and outruns_the_clock(
+                source, first_sample + len(samples), time.monotonic() - began
+            ):
+                publisher.lossless = True
             publisher.send(samples, first_sample)
             if kind == "file" and number == 0:
                 publisher.flush()  # so that a missing service, or a refusal, shows at once
             bar.update(publisher.next_sample - bar.n)
     if not publisher.next_sample:
         raise InputError("the source holds no samples")
-    click.echo(f"Sent {publisher.next_sample / rate:.1f} s of signal to {stream!r}.", err=True)
+    sent, dropped = (publisher.next_sample - publisher.dropped) / rate, publisher.dropped / rate
+    click.echo(f"Sent {sent:.1f} s of signal to {stream!r}.", err=True)
+    if dropped:
+        raise LivetaperError(f"{dropped:.1f} s were dropped while the service was away or behind")
 
 
 def _progress_bar(source: Signal, stream: str) -> "tqdm[NoReturn]":

@@ -1,4 +1,4 @@
-"""Plays recorded samples as if they were being taken."""
+"""A source's pace: playing a recording as if it were live, and telling the two apart."""
 
 import math
 import time
@@ -8,6 +8,9 @@ from livetaper.sources.signal import Block, Signal
 
 _TICK_SECONDS = 0.1
 _LONGEST_BLOCK_SECONDS = 10.0
+# More than a pipe holds, and far less than a publisher's buffer.
+_MOST_VALUES_AHEAD = 2**18
+_FASTEST_CLOCK = 1.1
 
 
 def paced(source: Signal, speed: float) -> Iterator[Block]:
@@ -22,3 +25,9 @@ def paced(source: Signal, speed: float) -> Iterator[Block]:
             while (early := due - time.monotonic()) > 0:
                 time.sleep(min(early, 60))
             yield block
+
+
+def outruns_the_clock(source: Signal, samples: int, seconds: float) -> bool:
+    """Whether more samples have come in this time than a live device could have taken."""
+    ahead = samples - _FASTEST_CLOCK * source.sample_rate * seconds
+    return ahead * len(source.channels) > _MOST_VALUES_AHEAD
