@@ -88,8 +88,9 @@ def test_a_newer_or_damaged_store_is_refused_and_left_untouched(tmp_path, harm, 
 
 def test_age_goes_by_when_a_record_was_stored(tmp_path, monkeypatch):
     with closing(Store(tmp_path, Retention(days=1))) as store:
+        yesterday = time.time() - 86_500
         with monkeypatch.context() as patch:
-            patch.setattr(time, "time", lambda then=time.time() - 86_500: then)
+            patch.setattr(time, "time", lambda: yesterday)
             save(store, range(5))
         save(store, range(5, 8), run=1)
         prune(store)

@@ -2,6 +2,7 @@
 
 import subprocess
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -62,31 +63,36 @@ def test_the_service_dials_publishers_and_other_producers(tmp_path, bound_publis
         assert f"limit of {limits.MESSAGE_BYTES} bytes" in reject["reason"]
 
 
-def test_a_flood_is_dropped_and_counted_while_another_stream_loses_nothing(tmp_path):
-    hours = np.tile(NOISE, 1000)  # 8 MB a message, and ten seconds' work or more
+@pytest.mark.parametrize("shape", [(2_000_000, 1), (800, 512)], ids=["long", "wide"])
+def test_a_flood_is_dropped_and_counted_while_another_stream_loses_nothing(tmp_path, shape):
+    heavy = np.random.default_rng(0).standard_normal(shape, np.float32)
     flooding = threading.Event()
 
     def flood(sender):
         while flooding.is_set():
-            sender.send("flood", hours)
+            with suppress(zmq.Again):
+                sender.send("flood", heavy)
 
     with RunningService(tmp_path) as service, service.sender() as calm:
-        with RawSender(service.endpoint, sndhwm=2) as loud:
+        with RawSender(service.endpoint, sndhwm=2, sndtimeo=100) as loud:
             flooding.set()
             thread = threading.Thread(target=flood, args=[loud])
             thread.start()
             try:
-                service.wait_until("flood", lambda stream: stream["counters"]["dropped"])
-                for block in np.split(NOISE, 100):
+                before = service.wait_until(
+                    "flood", lambda now: now["counters"]["queued_bytes"] >= intake.OVERRUN_BYTES
+                )
+                for block in np.split(NOISE, 200):
                     calm.send("calm", block)
                 calm.send("calm", end=True)
                 counters = service.wait_until_ended("calm")["counters"]
+                flooded = service.get("flood")["counters"]
             finally:
                 flooding.clear()
                 thread.join()
         assert (counters["samples"], counters["dropped"]) == (2000, 0)
-        flooded = service.get("flood")["counters"]
-        assert flooded["messages"] < 10, "the calm stream waited for the flood"
+        taken = flooded["messages"] - before["counters"]["messages"]
+        assert taken < 100, "the calm stream went at the flood's pace"
         assert flooded["ingest_lag_seconds"] > 0
         assert intake.FULL_BYTES < flooded["queued_bytes"] < intake.OVERRUN_BYTES + 9e6
         metrics = service.http.get("/metrics").text

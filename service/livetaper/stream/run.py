@@ -17,9 +17,12 @@ from livetaper.history.packing import pack
 from livetaper.history.records import RunInfo
 from livetaper.history.store import JournalUpdate
 from livetaper.ingest.wire import Samples
+from livetaper.limits import MIB
 from livetaper.settings import Settings
 
 _WINDOWS_PER_SNAPSHOT = 64
+# Long windows of audio would make a long journal. It may be this long, or twice its snapshot.
+_JOURNAL_BYTES = 8 * MIB
 
 Journal = Callable[[], Iterable[dict[str, Any]]]
 
@@ -67,6 +70,7 @@ class Run:
         self._is_new = isinstance(source, Pipeline)
         self._unsaved: list[Samples] = []
         self._snapshot_due = False
+        self._room = _JOURNAL_BYTES
         # Streams that start together must not all take their snapshots together.
         self._stagger = zlib.crc32(name.encode())
 
@@ -82,7 +86,8 @@ class Run:
         events = self.pipeline.push(block.astype(np.float64))
         interval = layout.hop * max(_WINDOWS_PER_SNAPSHOT, 2 * layout.settings.lag)
         since_snapshot = (state.position - state.origin + self._stagger * layout.hop) % interval
-        self._snapshot_due |= since_snapshot + len(block) >= interval
+        self._room -= block.nbytes
+        self._snapshot_due |= since_snapshot + len(block) >= interval or self._room < 0
         state.position += len(block)
         if not self._snapshot_due:
             self._unsaved.append(block)
@@ -91,8 +96,9 @@ class Run:
     def journal_update(self) -> JournalUpdate:
         """What to add to the journal. Then call `note_saved` or `note_unsaved`."""
         if self._snapshot_due:
-            entry = {"position": self.state.position, "snapshot": self.pipeline.snapshot()}
-            return JournalUpdate(True, pack(entry))
+            entry = pack({"position": self.state.position, "snapshot": self.pipeline.snapshot()})
+            self._room = max(_JOURNAL_BYTES, 2 * len(entry))
+            return JournalUpdate(True, entry)
         if not self._unsaved:
             return JournalUpdate(self._is_new)
         return JournalUpdate(self._is_new, pack({"samples": np.concatenate(self._unsaved)}))
