@@ -1,0 +1,99 @@
+"""EEG publishers and websocket clients for the service's benchmark, on one event loop."""
+
+import asyncio
+import json
+import struct
+import time
+from contextlib import AsyncExitStack, asynccontextmanager
+
+import numpy as np
+from websockets.asyncio.client import connect
+
+from tests.running import RawSender
+
+RATE, WINDOW = 256, 512
+BLOCKS_PER_WINDOW = 20  # ten messages a second
+_EDGES = np.linspace(0, WINDOW, BLOCKS_PER_WINDOW + 1).astype(int)
+
+
+class Bed:
+    """One stream, with a socket of its own."""
+
+    def __init__(self, name, endpoint, noise):
+        self.name, self._noise = name, noise
+        self.sender = RawSender(endpoint, sndhwm=50).__enter__()
+        self._channels = [f"EEG {number}" for number in range(noise.shape[1])]
+        self.blocks = 0
+        self.window_sent = {}
+        """When each window's last sample was sent."""
+
+    def send(self, blocks=1):
+        first = _position(self.blocks)
+        self.blocks += blocks
+        last = _position(self.blocks)
+        samples = self._noise.take(np.arange(first, last), axis=0, mode="wrap")
+        header = {"sample_rate": RATE, "first_sample": first, "preset": "eeg", "unit": "uV"}
+        header["channels"] = self._channels
+        if last % WINDOW == 0:
+            self.window_sent[last // WINDOW - 1] = time.perf_counter()
+        self.sender.send(self.name, samples, **header)
+
+    @property
+    def samples(self):
+        return _position(self.blocks)
+
+
+def _position(blocks):
+    windows, rest = divmod(blocks, BLOCKS_PER_WINDOW)
+    return windows * WINDOW + int(_EDGES[rest])
+
+
+def eeg_noise(channels):
+    return np.random.default_rng(0).normal(0, 20, (61 * WINDOW, channels)).astype(np.float32)
+
+
+def make_beds(endpoint, count, channels):
+    """Their windows end at different times, and they are warm: smoothing and refits are due."""
+    noise = eeg_noise(channels)
+    beds = [Bed(f"bed-{channels}-{number}", endpoint, noise) for number in range(count)]
+    for number, bed in enumerate(beds):
+        windows = 9 + number * 7 % 16
+        bed.send(windows * BLOCKS_PER_WINDOW + number % BLOCKS_PER_WINDOW)
+    return beds
+
+
+async def play(beds, seconds, speed=1):
+    """Each bed's blocks at their pace, spread evenly."""
+    began, per_second = time.perf_counter(), 10 * speed * len(beds)
+    for count in range(int(seconds * per_second)):
+        await asyncio.sleep(max(0, began + count / per_second - time.perf_counter()))
+        beds[count % len(beds)].send()
+
+
+@asynccontextmanager
+async def listening(url, beds):
+    """A binary client for each bed. Gives (index, seconds late) for each filtered frame."""
+    arrivals = []
+
+    async def listen(websocket, bed):
+        async for message in websocket:
+            now = time.perf_counter()
+            if isinstance(message, bytes):
+                header = json.loads(message[4 : 4 + struct.unpack_from("<I", message)[0]])
+                if header["kind"] == "filtered":
+                    arrivals.append((header["index"], now - bed.window_sent[header["index"]]))
+
+    async with AsyncExitStack() as stack:
+        listeners = []
+        for bed in beds:
+            websocket = await stack.enter_async_context(open_websocket(url, bed, "format=binary"))
+            listeners.append(asyncio.create_task(listen(websocket, bed)))
+        await asyncio.sleep(0.2)
+        yield arrivals
+        await asyncio.sleep(1)  # for the last frames
+    await asyncio.gather(*listeners)
+
+
+def open_websocket(url, bed, query, **options):
+    address = f"{url}/v1/streams/{bed.name}/ws?{query}"
+    return connect(address, proxy=None, max_size=None, close_timeout=0.1, **options)
