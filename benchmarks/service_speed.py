@@ -20,6 +20,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
+from benchmarks import tables
 from benchmarks.service_load import (
     BLOCKS_PER_WINDOW,
     RATE,
@@ -30,7 +31,6 @@ from benchmarks.service_load import (
     open_websocket,
     play,
 )
-from benchmarks import tables
 from livetaper import Monitor
 from tests.running import RunningService, wait_for
 
