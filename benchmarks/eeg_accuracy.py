@@ -6,6 +6,7 @@ Run as `python -m benchmarks.eeg_accuracy`.
 import numpy as np
 from scipy import stats
 
+from benchmarks.tables import heading, row
 from livetaper.settings import EEG_BANDS
 from tests import eeg_signals, known_eeg
 from tests.eeg_signals import decibels, flagged, run, unused
@@ -20,16 +21,6 @@ ESTIMATORS = {
 }
 STAGES = {1: "N3", 2: "N2", 3: "N1", 4: "REM", 5: "wake"}
 DROP_PATTERNS = 20
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |")
-
-
-def heading(title, *columns):
-    print(f"\n{title}\n")
-    row(*columns)
-    row(*["---"] * len(columns))
 
 
 def intervals():

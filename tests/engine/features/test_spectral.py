@@ -120,3 +120,14 @@ def test_intervals_follow_the_confidence_setting():
     assert known_eeg.coverage(result.filtered_features, eeg.truth)["beta_power"] == approx(
         0.6, 0.12
     )
+
+
+def test_the_edge_of_a_dominant_rhythm_has_a_narrow_interval():
+    features = means(run(tone(10, 50, 60) + noise(60), estimator="log-dbmt"))
+    assert 9 < features["spectral_edge_lower"] < features["spectral_edge_upper"] < 12
+
+
+def test_quantiles_of_a_spectrum_with_many_bins():
+    features = features_of(lambda f: np.exp(-f / 4), window=10)
+    assert features["median_frequency"] == approx(0.5 + 4 * np.log(2), abs=0.005)
+    assert features["spectral_edge"] == approx(0.5 + 4 * np.log(20), abs=0.005)

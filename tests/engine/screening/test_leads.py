@@ -152,3 +152,11 @@ def test_bridging_as_much_as_is_allowed_keeps_the_power_of_noise(run_length):
     before, after = (run(each, preset="general") for each in (clean, holed))
     assert len(flagged(after, "bridged")) == 30
     assert abs(decibels(after.filtered.mean() / before.filtered.mean())) < 1
+
+
+def test_leads_bridged_together_are_filled_as_each_is_alone():
+    leads = np.column_stack([10.0**seed * brainlike(2, seed) for seed in range(4)])
+    leads[np.r_[0:3, 100:110, 497:500]] = np.nan
+    leads[300, 2] = np.nan
+    alone = np.hstack([run(lead).filtered for lead in leads.T])
+    np.testing.assert_allclose(run(leads).filtered, alone, rtol=1e-7)

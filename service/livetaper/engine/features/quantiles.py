@@ -41,7 +41,7 @@ class Quantiles:
         hertz = np.empty((len(NAMES), len(masses[0])), dtype=np.float32)
         hertz[:2] = filled @ self._widths
 
-        above_edge = (shapes[2] * (filled[1] < 1)) @ self._variance_weights
+        above_edge = (shapes[2] * np.square(1 - filled[1])) @ self._variance_weights
         spread = np.sqrt(above_edge * (_EDGE_ODDS**2 - 1) + totals[2]) / totals[0]
         odds_against = np.exp(np.minimum(spread * self._reach, _WIDEST) * _DOWN_AND_UP) / _EDGE_ODDS
         lower, upper = _filled(masses[1], before[1], totals[1] / (1 + odds_against)) @ self._widths

@@ -124,8 +124,9 @@ class ArtefactCheck:
         if seen.min() < _SETTLING_WINDOWS:
             # The first windows often hold an electrode settling, so they are soon forgotten.
             young = (seen < _SETTLING_WINDOWS) & (rise[:, MIDDLE] >= -_COLLAPSE)
-            settling = np.ix_(young, [SLOW, WHOLE])
-            step[settling] = np.minimum(step / 2, _SETTLING_SHARE * rise)[settling]
+            settled = np.minimum(step / 2, _SETTLING_SHARE * rise)
+            for band in (SLOW, WHOLE):
+                step[young, band] = settled[young, band]
             step[seen == 0] = rise[seen == 0]
         return step
 

@@ -12,75 +12,88 @@ from livetaper.engine.arrays import Bools, Floats, Ints
 
 _HIGHEST_ORDER = 32
 _MOST_EQUATIONS = 4096
-_ROUNDS = 2
+_MOST_TOGETHER = 32  # rows, which bounds the memory
 _RIDGE = 1e-9  # a pure tone leaves the equations singular
 _OVERSHOOT = 1.25
 
 
-def bridge(samples: Floats) -> None:
-    """Replace the NaN in (window,), in place. The other samples must not all be equal."""
-    missing = np.isnan(samples)
+def bridge(leads: Floats, rows: Ints) -> None:
+    """Replace the NaN in these rows of (leads, window), in place. None of them may be constant."""
+    # A lost packet leaves the same holes in every lead, and those are filled together.
+    alike: dict[bytes, list[int]] = {}
+    for row in rows.tolist():
+        alike.setdefault(np.isnan(leads[row]).tobytes(), []).append(row)
+    for group in alike.values():
+        for start in range(0, len(group), _MOST_TOGETHER):
+            batch = group[start : start + _MOST_TOGETHER]
+            leads[batch] = _bridged(leads[batch])
+
+
+def _bridged(samples: Floats) -> Floats:
+    length, missing = samples.shape[1], np.isnan(samples[0])
     holes, known = np.flatnonzero(missing), np.flatnonzero(~missing)
-    samples[holes] = np.interp(holes, known, samples[known])
+    for row in samples:
+        row[holes] = np.interp(holes, known, row[known])
 
-    ramp = np.linspace(-1, 1, len(samples))
-    level = samples.mean()
-    trend = level + ramp * ((samples - level) @ ramp / (ramp @ ramp))
-    wave = samples - trend
-    peak = np.abs(wave).max()
-    if peak == 0:
-        return
-    wave /= peak
+    ramp, level = np.linspace(-1, 1, length), samples.mean(axis=1, keepdims=True)
+    trend = level + np.outer(np.vecdot(samples - level, ramp) / (ramp @ ramp), ramp)
+    waves = samples - trend
+    peak = np.abs(waves).max(axis=1, keepdims=True)
+    waves /= np.where(peak > 0, peak, 1)
 
-    order = min(_HIGHEST_ORDER, len(samples) // 8)
-    trusted = np.convolve(missing, np.ones(order + 1), "valid") == 0
-    for _ in range(_ROUNDS):
-        whitener = _fit_whitener(wave, order, trusted)
-        wave[holes] = np.clip(_least_surprising(wave, holes, whitener), -_OVERSHOOT, _OVERSHOOT)
-        if (
-            trusted.mean() > 0.5
-        ):  # the fill played no part in the fit, so another round adds nothing
-            break
-        trusted[:] = True
-    samples[holes] = trend[holes] + peak * wave[holes]
+    order = min(_HIGHEST_ORDER, length // 8)
+    whole = np.flatnonzero(np.convolve(missing, np.ones(order + 1), "valid") == 0)
+    every = np.arange(length - order)
+    rounds = [whole if len(whole) >= 3 * order else every]
+    if len(whole) <= len(every) / 2:  # too few to trust, so fit again with the holes filled
+        rounds.append(every)
+    for starts in rounds:
+        fill = _least_surprising(waves, holes, _fit_whiteners(waves, order, starts))
+        waves[:, holes] = np.clip(fill, -_OVERSHOOT, _OVERSHOOT)
+    samples[:, holes] = trend[:, holes] + peak * waves[:, holes]
+    return samples
 
 
-def _fit_whitener(wave: Floats, order: int, trusted: Bools) -> Floats:
-    """The filter (1, a₁, ..., aₚ) with the least forward and backward prediction error."""
-    starts = np.flatnonzero(trusted) if trusted.sum() >= 3 * order else np.arange(len(trusted))
-    stretches = sliding_window_view(wave, order + 1)[starts[:: 1 + len(starts) // _MOST_EQUATIONS]]
-    products = stretches.T @ stretches
-    products = products + products[::-1, ::-1] + _RIDGE * len(stretches) * np.eye(order + 1)
-    return np.concatenate([[1.0], np.linalg.solve(products[1:, 1:], -products[1:, 0])])
+def _fit_whiteners(waves: Floats, order: int, starts: Ints) -> Floats:
+    """Each row's filter (1, a₁, ..., aₚ) with the least forward and backward prediction error
+    over the stretches that begin at `starts`."""
+    starts = starts[:: 1 + len(starts) // _MOST_EQUATIONS]
+    stretches = (each[starts] for each in sliding_window_view(waves, order + 1, axis=1))
+    products = np.array([each.T @ each for each in stretches])
+    products = products + products[:, ::-1, ::-1] + _RIDGE * len(starts) * np.eye(order + 1)
+    taps = np.linalg.solve(products[:, 1:, 1:], -products[:, 1:, :1])[:, :, 0]
+    return np.hstack([np.ones((len(waves), 1)), taps])
 
 
-def _least_surprising(wave: Floats, holes: Ints, whitener: Floats) -> Floats:
-    """The values at `holes` that minimise the forward and backward prediction errors."""
-    length, order = len(wave), len(whitener) - 1
-    emptied = wave.copy()
-    emptied[holes] = 0
-    gradient = sum(
-        np.correlate(np.convolve(emptied, taps, "valid"), taps, "full")[holes]
-        for taps in (whitener, whitener[::-1])
-    )
+def _least_surprising(waves: Floats, holes: Ints, whiteners: Floats) -> Floats:
+    """(rows, holes): the values that minimise the forward and backward prediction errors."""
+    (rows, length), order = waves.shape, whiteners.shape[1] - 1
+    emptied = waves.copy()
+    emptied[:, holes] = 0
+    gradient = np.zeros((rows, len(holes)))
+    for row, whitener in enumerate(whiteners):
+        for taps in (whitener, whitener[::-1]):
+            errors = np.convolve(emptied[row], taps, "valid")
+            gradient[row] += np.correlate(errors, taps, "full")[holes]
 
-    # sums[d, k] adds aₗ·aₗ₊d over l < k. Near the window's ends, only some errors exist.
-    shifted = sliding_window_view(np.concatenate([whitener, np.zeros(order + 1)]), order + 1)
-    sums = np.zeros((order + 2, order + 2))
-    np.cumsum(shifted * whitener, axis=1, out=sums[:, 1:])
+    # sums[:, d, k] adds aₗ·aₗ₊d over l < k. Near the window's ends, only some errors exist.
+    padded = np.hstack([whiteners, np.zeros_like(whiteners)])
+    shifted = sliding_window_view(padded, order + 1, axis=1)
+    sums = np.zeros((rows, order + 2, order + 2))
+    np.cumsum(shifted * whiteners[:, None], axis=2, out=sums[:, :, 1:])
 
     # The normal equations are banded: each hole meets only the `order` holes after it.
     later = np.arange(min(order + 1, len(holes)))[:, None] + np.arange(len(holes))
     partners = holes[np.minimum(later, len(holes) - 1)]
-    apart = np.minimum(partners - holes, order + 1)
+    apart = np.where(later < len(holes), np.minimum(partners - holes, order + 1), order + 1)
 
     def summed_to(limit: Ints) -> Floats:
-        total: Floats = sums[apart, np.minimum(np.maximum(limit, 0), order + 1)]
+        total: Floats = sums[:, apart, np.clip(limit, 0, order + 1)]
         return total
 
     forward = summed_to(length - partners) - summed_to(order - partners)
     backward = summed_to(holes + 1) - summed_to(holes + 1 + order - length)
-    banded = forward + backward
+    banded = np.hstack(forward + backward)  # the rows' systems, end to end
     banded[0] *= 1 + _RIDGE
-    fill: Floats = solveh_banded(banded, -gradient, lower=True, check_finite=False)
-    return fill
+    fill: Floats = solveh_banded(banded, -gradient.ravel(), lower=True, check_finite=False)
+    return fill.reshape(rows, -1)

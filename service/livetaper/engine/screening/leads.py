@@ -77,11 +77,10 @@ class LeadCheck:
             if not faults[row] & NO_SIGNAL and self._drops_out(leads[row]):
                 faults[row] = faults[row] & CLIPPED | FLAT
 
-        for row in faults.nonzero()[0]:
-            if faults[row] & NO_SIGNAL:
-                leads[row] = 0
-            elif faults[row] & BRIDGED:
-                bridge(leads[row])
+        if np.count_nonzero(faults):
+            dead = faults & NO_SIGNAL > 0
+            leads[dead] = 0
+            bridge(leads, np.flatnonzero(~dead & (faults & BRIDGED > 0)))
         return faults
 
     def _maybe_garbage(self, leads: Floats, span: Floats) -> Ints:
