@@ -114,6 +114,12 @@ def test_the_callers_error_is_not_hidden_by_a_failure_to_close(nowhere, caplog):
     assert "may not have arrived" in caplog.text
 
 
+def test_the_service_promises_receipts_so_that_it_never_passes_for_a_bare_subscriber(service):
+    with service.sender() as sender:
+        assert sender.socket.poll(PATIENCE * 1000)
+        assert sender.socket.recv() == b"\x01\xffreceipts"
+
+
 def test_a_service_that_promises_receipts_and_gives_none_is_an_error(subscriber):
     subscriber.subscribe(b"\xffreceipts")
     publisher = Publisher("a", 100, to=address(subscriber), timeout=0.5)

@@ -10,6 +10,7 @@ info = pylsl.StreamInfo(name, "EEG", 3, 100, "double64", source_id="")
 info.set_channel_labels(["Fp1", "Fp2", "Trigger"])
 info.set_channel_units(["microvolts", "millivolts", "none"])
 outlet = pylsl.StreamOutlet(info)
+print("ready", flush=True)
 outlet.wait_for_consumers(300)
 for stamp, *sample in np.load(path).tolist():
     outlet.push_sample(sample, stamp)

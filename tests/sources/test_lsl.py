@@ -20,7 +20,7 @@ from tests.publishing import (
     shared_service,  # noqa: F401
     started,
 )
-from tests.running import PATIENCE, wait_for
+from tests.running import PATIENCE
 
 pytestmark = pytest.mark.skipif(not find_spec("pylsl"), reason="pylsl is not installed")
 
@@ -41,48 +41,47 @@ def confined(tmp_path):
     return os.environ | {"LSLAPICFG": str(tmp_path / "lsl.cfg")}
 
 
-def outlet(folder, env, numbers, samples):
-    np.save(folder / "rows.npy", np.column_stack([5000 + numbers / 100, samples[numbers]]))
+def outlet(folder, env, numbers, samples, clock=5000):
+    np.save(folder / "rows.npy", np.column_stack([clock + numbers / 100, samples[numbers]]))
     script = Path(__file__).with_name("lsl_outlet.py")
-    return started(
-        sys.executable, script, NAME, folder / "rows.npy", env=env, stdin=subprocess.PIPE
-    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return started(sys.executable, script, NAME, folder / "rows.npy", env=env, **pipes)
 
 
-def test_metadata_samples_losses_and_a_restarted_outlet_reach_the_service(
-    service, tmp_path, confined
-):
+def test_metadata_samples_losses_and_restarts_reach_the_service(service, tmp_path, confined):
     samples = noise(2400, 3)
     before, after = np.delete(np.arange(1200), [333, *range(700, 750)]), np.arange(1500, 2400)
+    expected = np.full((2400, 2), np.nan)
+    expected[[*before, *after]] = samples[[*before, *after], :2] * [1, 1000]
 
     def has_read(count):
         return lambda stream: stream["counters"]["samples"] >= count
 
-    with (
-        publishing(service.endpoint, f"lsl:{NAME}", "--timeout", PATIENCE, env=confined) as process,
-    ):
+    flags = (f"lsl:{NAME}", "--timeout", PATIENCE)
+    with publishing(service.endpoint, *flags, env=confined) as process:
         with outlet(tmp_path, confined, before, samples):
             service.wait_until(NAME, has_read(len(before)))
         with outlet(tmp_path, confined, after, samples):
             stream = service.wait_until(NAME, has_read(len(before) + len(after)))
+        assert (stream["channels"], stream["unit"]) == (["Fp1", "Fp2"], "uV")
+        assert (stream["counters"]["gaps"], stream["counters"]["gap_samples"]) == (3, 351)
+        assert_analysed(service, NAME, expected, 100, kinds=["filtered"])
+
+        with outlet(tmp_path, confined, np.arange(10), samples, clock=1e6):  # another computer
+            stream = service.wait_until(NAME, has_read(len(before) + len(after) + 10))
+        assert stream["counters"]["gap_samples"] < 351 + 2 * PATIENCE * 100
         process.send_signal(signal.SIGINT)
         assert process.wait(PATIENCE) == 0
         assert b"Left out: Trigger" in process.stderr.read()
-
-        assert (stream["channels"], stream["unit"]) == (["Fp1", "Fp2"], "uV")
-        assert (stream["counters"]["gaps"], stream["counters"]["gap_samples"]) == (3, 351)
-        expected = np.full((2400, 2), np.nan)
-        expected[[*before, *after]] = samples[[*before, *after], :2] * [1, 1000]
-        assert_analysed(service, NAME, expected, 100)
+    assert service.get(NAME)["state"] == "ended"
 
 
 def test_a_wrong_name_lists_the_streams_in_sight(tmp_path, confined):
-    with outlet(tmp_path, confined, np.arange(1), noise(1, 3)), deaf_port() as port:
+    with outlet(tmp_path, confined, np.arange(1), noise(1, 3)) as amplifier, deaf_port() as port:
+        assert amplifier.stdout.readline().strip() == b"ready"
         endpoint = f"tcp://127.0.0.1:{port}"
-        listing = wait_for(
-            lambda: publish(endpoint, "lsl", "--list", env=confined).stdout.split(":")[1:]
-        )
-        wrong = publish(endpoint, "lsl:other", "--timeout", 0.1, env=confined)
-    assert listing[0].startswith(f"{NAME} (EEG, 3 channels, 100 Hz")
-    assert wrong.returncode == 1
-    assert f"no LSL stream named 'other'; in sight: {NAME}" in wrong.stderr
+        with publishing(endpoint, "lsl:other", "--timeout", 0.1, env=confined) as wrong:
+            listing = publish(endpoint, "lsl", "--list", env=confined)
+            assert wrong.wait(PATIENCE) == 1
+            assert f"named 'other'; in sight: {NAME}" in wrong.stderr.read().decode()
+    assert listing.stdout.startswith(f"lsl:{NAME} (EEG, 3 channels, 100 Hz")
