@@ -98,6 +98,23 @@ def test_age_goes_by_when_a_record_was_stored(tmp_path, monkeypatch):
         assert [run.number for run in History(store.path, 1).runs()] == [1]
 
 
+def test_the_size_limit_takes_from_the_largest_stream(tmp_path):
+    with closing(Store(tmp_path, Retention(gigabytes=0.002))) as store:
+        save(store, range(20), stream=2)
+        for run in range(5):
+            save(store, range(100 * run, 100 * run + 100), run=run)
+            prune(store)
+        assert stored(store, stream=2) == list(range(20))
+        assert stored(store) == list(range(500 - len(stored(store)), 500))
+        assert 80 < len(stored(store)) <= 100
+        assert [run.number for run in History(store.path, 1).runs()] == [4]
+
+        save(store, range(20, 200), stream=2)
+        prune(store)
+        assert stored(store, stream=2)[0] > 20
+        assert stored(store)[-1] == 499
+
+
 def test_a_deleted_stream_is_purged_even_across_a_restart(tmp_path):
     with closing(Store(tmp_path, Retention())) as store:
         save(store, range(1000))

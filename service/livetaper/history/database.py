@@ -16,7 +16,10 @@ _SCHEMA = f"""
 PRAGMA page_size = 8192;
 PRAGMA auto_vacuum = INCREMENTAL;
 BEGIN;
-CREATE TABLE streams (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, state BLOB NOT NULL);
+-- `bytes` is the size of the stream's records.
+CREATE TABLE streams (
+    id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, bytes INTEGER NOT NULL, state BLOB NOT NULL
+);
 -- `last_record` bounds the ids of a run's records. It is set once the run can have no more.
 CREATE TABLE runs (
     stream INTEGER, number INTEGER, last_record INTEGER, info BLOB NOT NULL,

@@ -90,10 +90,11 @@ class Store:
         """All of them, or none."""
         with self._transaction():
             for update in updates:
+                added = sum(len(record.data) for record in update.records)
                 self._connection.execute(
-                    "INSERT INTO streams VALUES (?1, ?2, ?3) "
-                    "ON CONFLICT (id) DO UPDATE SET state = ?3",
-                    (update.id, update.name, update.state),
+                    "INSERT INTO streams VALUES (?1, ?2, ?3, ?4) "
+                    "ON CONFLICT (id) DO UPDATE SET bytes = bytes + ?3, state = ?4",
+                    (update.id, update.name, added, update.state),
                 )
                 self._add_records(update.id, update.records)
                 self._write_journal(update.id, update.journal)
