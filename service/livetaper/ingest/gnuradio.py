@@ -2,7 +2,7 @@
 
 import struct
 import time
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import field_validator, model_validator
@@ -10,6 +10,7 @@ from pydantic import field_validator, model_validator
 from livetaper.errors import InputError
 from livetaper.ingest.producer import ProducerSource
 from livetaper.ingest.wire import Message
+from livetaper.limits import MIB
 
 _ITEMS = {"float": "<f4", "short": "<i2", "int": "<i4"}
 
@@ -28,6 +29,9 @@ _STOPPED_SECONDS = 10.0
 
 
 class GnuRadioSource(ProducerSource):
+    part_bytes: ClassVar[int] = 4 * MIB
+    """A message is at most a block's buffer, which is 64 KiB by default."""
+
     type: Literal["gnuradio"]
     sample_rate: float
     item: Literal["float", "short", "int"]

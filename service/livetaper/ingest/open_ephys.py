@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,9 @@ _CENTURY_SECONDS = 100 * 365 * 86_400
 
 
 class OpenEphysSource(ProducerSource):
+    part_bytes: ClassVar[int] = 128 * 1024
+    """A message is one channel's block: a few kB, thousands of times a second."""
+
     type: Literal["open-ephys"]
     unit: _Name | None = "uV"
     """The messages carry none; Open Ephys gives electrode channels in microvolts."""
