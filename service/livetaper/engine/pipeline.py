@@ -150,12 +150,11 @@ class Pipeline:
     def _frames(
         self, kind: Kind, windows: list[WindowFacts], estimates: list[Estimate]
     ) -> list[Frame]:
-        spectral = self._features.of_spectrum(
+        spectral = self._features.of_spectra(
             np.concatenate([estimate.power for estimate in estimates]),
             np.concatenate([estimate.log_variance for estimate in estimates]),
             np.concatenate([facts.multitaper for facts in windows]),
         )
-        by_window = {name: values.reshape(len(windows), -1) for name, values in spectral.items()}
         # Copies, so that a caller who edits a filtered frame can't change the smoothed one.
         return [
             Frame(
@@ -167,8 +166,7 @@ class Pipeline:
                 upper=estimate.upper,
                 multitaper=facts.multitaper.copy(),
                 flags=[list(words) for words in facts.flags],
-                features={name: values[row] for name, values in by_window.items()}
-                | {name: values.copy() for name, values in facts.features.items()},
+                features=features | {name: each.copy() for name, each in facts.features.items()},
             )
-            for row, (facts, estimate) in enumerate(zip(windows, estimates, strict=True))
+            for facts, estimate, features in zip(windows, estimates, spectral, strict=True)
         ]
