@@ -1,0 +1,161 @@
+"""The dashboard through stalls, restarts and tokens."""
+
+import re
+
+import numpy as np
+from playwright.sync_api import expect
+
+from tests.dashboard.watching import (
+    RATE,
+    brightest,
+    column_at,
+    configure,
+    eventually,
+    open_stream,
+    pixels,
+    play,
+    playing_live,
+    reading,
+    shades,
+    tone,
+)
+from tests.running import RunningService, stream_path
+
+WHILE_DOWN = ["net::ERR_CONNECTION_", "net::ERR_EMPTY_RESPONSE", "WebSocket connection to"]
+NEAR_20_HZ = re.compile(r"^(1[6-9]|2[0-4])Hz$")
+
+
+def test_the_overview_goes_from_empty_to_live_to_stalled_and_back(page, tmp_path):
+    with RunningService(tmp_path, config="stall_seconds = 1") as service:
+        page.goto(service.url)
+        expect(page.get_by_text("livetaper publish recording.edf")).to_be_visible()
+        rule = {"name": "Too loud", "feature": "total_power", "above": 10}
+        configure(service, "bed", window=0.5, time_bandwidth=1.5, alerts=[rule])
+        with playing_live(service, "bed", tone(20, 10)) as flowing:
+            expect(reading(page, "Peak frequency")).to_have_text(NEAR_20_HZ)
+            expect(page.get_by_role("list", name="Active alerts")).to_contain_text("Too loud")
+            expect(page.get_by_role("status")).to_have_text("Live")
+            expect(page.get_by_text("No streams yet")).to_be_hidden()
+
+            flowing.clear()
+            expect(page.locator(".notice")).to_contain_text("Not live: no samples for")
+            expect(page.get_by_role("status")).to_have_text("Stalled")
+            expect(reading(page, "Peak frequency")).to_have_text("–")
+            expect(page.locator(".plot")).to_have_css("filter", "grayscale(1)")
+
+            flowing.set()
+            expect(reading(page, "Peak frequency")).to_have_text(NEAR_20_HZ)
+            expect(page.locator(".plot")).to_have_css("filter", "none")
+
+
+def test_it_warns_while_the_service_is_down_and_recovers_with_no_hole(page, tmp_path):
+    page.tolerated = WHILE_DOWN
+    with RunningService(tmp_path) as service:
+        play(service, "bed", tone(20, 30), end=False)
+        open_stream(page, service, "bed", span=60)
+        service.kill()
+        expect(page.get_by_role("alert")).to_contain_text("No connection to the service")
+        expect(page.locator(".notice")).to_contain_text("Not live")
+        expect(reading(page, "Peak frequency")).to_have_text("–")
+
+        # The page stays cut off until the service has moved on without it.
+        page.context.set_offline(True)
+        page.tolerated = [*WHILE_DOWN, "net::ERR_INTERNET_DISCONNECTED"]
+        service.start()
+        play(service, "bed", tone(35, 30), first_sample=30 * RATE)
+        page.context.set_offline(False)
+        expect(page.locator(".spectrum .summary")).to_contain_text("12:00:59 · Smoothed")
+        expect(page.get_by_role("alert")).to_be_hidden()
+        picture = pixels(page)
+        assert np.isfinite(shades(picture[10, 1:-1])).all()
+        assert [round(brightest(column_at(picture, x), 0, 50)) for x in (0.48, 0.52)] == [20, 35]
+
+
+def test_a_silent_websocket_is_not_taken_for_live(page, service):
+    page.route_web_socket(re.compile("/ws"), lambda socket: None)  # it opens, and says nothing
+    page.clock.install()
+    configure(service, "cut off", window=0.5)
+    with playing_live(service, "cut off", tone(20, 10)):
+        service.wait_until("cut off", lambda stream: stream["last_time"])
+        page.goto(f"{service.url}/#stream=cut+off")
+        expect(page.locator(".pill")).to_be_visible()
+        page.clock.fast_forward(6000)
+        expect(page.locator(".notice")).to_contain_text(
+            re.compile(r"Not live: running \d+ s behind")
+        )
+
+
+def test_a_paused_picture_is_not_called_live_and_resumes(page, service):
+    configure(service, "held", window=0.5)
+    with playing_live(service, "held", tone(20, 10)):
+        open_stream(page, service, "held")
+        page.get_by_role("button", name="Pause").press("Enter")
+        expect(page.locator(".pill")).to_have_text("Paused")
+        page.keyboard.press("Enter")
+        expect(page.locator(".pill")).to_have_text("Live")
+
+
+def test_a_new_run_shows_none_of_the_last_runs_numbers(page, service):
+    configure(service, "next patient", window=60)
+    play(service, "next patient", tone(20, 120))
+    with playing_live(service, "next patient", tone(35, 10)):
+        open_stream(page, service, "next patient")
+        expect(page.locator(".notice")).to_contain_text("Filling the first window")
+        expect(reading(page, "Peak frequency")).to_have_text("–")
+
+
+def test_an_alert_that_is_scrolled_out_of_sight_is_announced(page, service):
+    for number in range(8):
+        configure(service, f"bed {number}")
+    configure(service, "ward end", alerts=[{"feature": "total_power", "above": 1}])
+    play(service, "ward end", tone(20, 10), end=False)
+    page.set_viewport_size({"width": 800, "height": 600})
+    page.goto(service.url)
+    announcement = page.get_by_role("link", name="Alert on ward end")
+    expect(announcement).to_be_in_viewport()
+    page.locator(".alerts li").scroll_into_view_if_needed()
+    expect(announcement).to_be_hidden()
+
+
+def test_a_fault_in_drawing_is_not_taken_for_live(page, service):
+    page.tolerated = ["out of memory"]
+    play(service, "faulty", tone(20, 10), end=False)
+    open_stream(page, service, "faulty")
+    page.evaluate("() => { window.ImageData = function () { throw new Error('out of memory') } }")
+    play(service, "faulty", tone(20, 10), first_sample=10 * RATE, end=False)
+    expect(page.get_by_role("alert")).to_contain_text("may have frozen")
+    expect(page.locator("main")).to_have_css("filter", "grayscale(1)")
+
+
+def test_a_stream_that_is_made_anew_leaves_nothing_of_the_old_one(page, service):
+    page.tolerated = ["404"]
+    play(service, "again", tone(20, 60))
+    open_stream(page, service, "again", span=60)
+    service.http.delete(stream_path("again")).raise_for_status()
+    play(service, "again", tone(35, 20))
+    expect(page.locator(".spectrum .summary")).to_contain_text("12:00:19")
+    eventually(page, lambda: np.isfinite(column_at(pixels(page), 0.7)).all())
+    picture = pixels(page)
+    assert np.isnan(column_at(picture, 0.6)).all()
+    assert round(brightest(column_at(picture, 0.7), 0, 50)) == 35
+
+
+def test_it_asks_for_the_token_and_keeps_it_out_of_every_address(page, tmp_path):
+    page.tolerated = ["401"]
+    token, addresses = "s3cret/+=?~", []
+    page.on("request", lambda request: addresses.append(request.url))
+    page.on("websocket", lambda socket: addresses.append(socket.url))
+    with RunningService(tmp_path, "--read-token", token, token="for-writing") as service:
+        play(service, "bed", tone(20, 60), end=False)
+        page.goto(f"{service.url}/#stream=bed")
+        page.get_by_label("Token", exact=True).fill("wrong")
+        page.keyboard.press("Enter")
+        expect(page.get_by_text("refused that token")).to_be_visible()
+        expect(page.get_by_label("Token", exact=True)).to_be_focused()
+        page.keyboard.type(f"{token}\n")
+        expect(page.locator(".spectrum .summary")).to_contain_text("12:00:59 · Filtered")
+
+        page.reload()
+        page.get_by_role("button", name="Forget token").click()
+        expect(page.get_by_text("needs a token")).to_be_visible()
+    assert not [address for address in [*addresses, page.url] if "s3cret" in address]
