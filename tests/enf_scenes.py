@@ -60,10 +60,13 @@ def quiet(seed, seconds):
     return Scene(room_noise(count, RATE, np.random.default_rng([seed, 2])), np.full(count, np.nan))
 
 
-def line(seed, seconds, hz, snr, harmonics=(1,), wobble=0.0):
-    """A machine's line, `snr` dB over the room's noise. `wobble` is its spread, as a fraction."""
+def line(seed, seconds, hz, snr, harmonics=(1,), wobble=0.0, haste=0.15):
+    """A machine's lines, `snr` dB over the room's noise.
+
+    `wobble` is the spread of its speed as a fraction, and `haste` the share of that in a second.
+    """
     rng, room = np.random.default_rng([seed, 3]), quiet(seed, seconds).samples
-    spread = grid_deviation(len(room), RATE, rng, 0.15, 1.0) * wobble
+    spread = grid_deviation(len(room), RATE, rng, haste, 1.0) * wobble
     phase = 2 * np.pi * np.cumsum(hz * (1 + spread)) / RATE
     levels = {number: -3.0 * place for place, number in enumerate(harmonics)}
     return add_hum(room, phase, RATE, rng, levels, snr) - room
@@ -148,6 +151,13 @@ def _motor(seed, seconds, harmonics, snr=25):
     return line(seed, seconds, nominal(seed) * (1 - slip), snr, harmonics, wobble=2e-4)
 
 
+def fan(seed, seconds, distance=None):
+    """Its speed darts about, and its blades sound where harmonics 3 and 4 could be."""
+    rng = np.random.default_rng([seed, 10])
+    hz = nominal(seed) + (rng.uniform(-1, 1) if distance is None else distance)
+    return line(seed, seconds, hz, 20, (3, 4), wobble=1e-3, haste=2)
+
+
 def _trip(times):
     """A power station drops out: 0.5 Hz down in seconds, then a slow recovery."""
     since = np.maximum(times - 70, 0)
@@ -176,10 +186,14 @@ WITH_HUM = {
     "fundamental only": lambda s, n: hum(s, n, 20, {1: 0}),
     "harmonic 2 only": lambda s, n: hum(s, n, 10, {2: 0}),
     "harmonic 2 only, wide grid": lambda s, n: hum(s, n, 20, {2: 0}, drift=0.015, wander=0.4),
+    "harmonics 1 to 5, wide grid": lambda s, n: hum(
+        s, n, 20, {1: 0, 2: 0, 3: -6, 4: -6, 5: -12}, drift=0.015, wander=0.4
+    ),
     "harmonic 3 only": lambda s, n: hum(s, n, 15, {3: 0}),
     "harmonics 8, 10 and 12 only": lambda s, n: hum(s, n, 10, {8: 0, 10: 0, 12: 0}),
     "louder motor line": lambda s, n: hum(s, n).plus(_motor(s, n, (2,))),
     "louder motor, three lines": lambda s, n: hum(s, n).plus(_motor(s, n, (1, 2, 4))),
+    "louder fan beside it": lambda s, n: hum(s, n).plus(fan(s, n, (-0.6, -0.15, 0.15, 0.6)[s % 4])),
     "speech": lambda s, n: hum(s, n).plus(speech(s, n)),
     "music": lambda s, n: hum(s, n, 15).plus(music(s, n, 2)),
     "bangs": lambda s, n: hum(s, n).plus(bangs(s, n)),
@@ -197,7 +211,8 @@ WITHOUT_HUM = {
     "bangs": lambda s, n: quiet(s, n).plus(bangs(s, n)),
     "motor line": lambda s, n: quiet(s, n).plus(_motor(s, n, (2,))),
     "motor, three lines": lambda s, n: quiet(s, n).plus(_motor(s, n, (1, 2, 4))),
+    "fan": lambda s, n: quiet(s, n).plus(fan(s, n)),
     "steady tone": lambda s, n: quiet(s, n).plus(
-        line(s, n, (440, 200, 300, 250, 98, 123.5, 100, 600)[s % 8], 40)
+        line(s, n, (440, 200, 300, 250, 98, 123.5, 180, 600)[s % 8], 40)
     ),
 }

@@ -8,18 +8,20 @@ slow ramps don't pass for a match.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal, stats
+from scipy import ndimage, signal, stats
 
-from livetaper.engine.arrays import Floats
+from livetaper.engine.arrays import Bools, Floats
 from livetaper.errors import InputError
 from livetaper.matching.track import Track
 
 _MEAN_SECONDS = 5
 _CHANGE_SECONDS = 10
 _FEWEST_CHANGES = 15
+_WILD_STEPS, _WILD_HZ = 6, 0.005
 _BEST_SCORE = 0.999  # no two measurements agree better than this, except with themselves
-_FALSE_MATCHES = 1e-3
-_LEAST_LEAD = 2.0  # standard deviations over the next best
+# The odds of chance that are let through. True matches mostly score high, and lucky ones low.
+_GOOD_SCORE, _ODDS_IF_GOOD, _ODDS_IF_POOR = 0.9, 1e-2, 1e-4
+_LEAST_LEAD = 1.8  # standard deviations over the next best
 _MEMORY_SECONDS = 30  # changes further apart are taken to be independent
 
 
@@ -50,7 +52,7 @@ def align(recording: Track, reference: Track) -> Alignment:
             f"{reference.mains} Hz one; give a reference from the recording's grid"
         )
     ours, theirs = _changes(recording, "recording"), _changes(reference, "reference")
-    # One bang, or one power station tripping, must not decide the match alone.
+    # One event, such as a power station tripping, must not decide the match alone.
     limit = 2 * np.nanpercentile(np.abs(ours), 80)
     ours, theirs = np.clip(ours, -limit, limit), np.clip(theirs, -limit, limit)
     scores, counts = _scores(ours, theirs)
@@ -79,6 +81,7 @@ def align(recording: Track, reference: Track) -> Alignment:
 
 def _changes(track: Track, role: str) -> Floats:
     known = np.isfinite(track.frequency)
+    known[known] = ~_is_wild(track.frequency[known])
     box = np.ones(_MEAN_SECONDS)
     count = np.convolve(known, box)
     total = np.convolve(np.where(known, track.frequency - track.mains, 0), box)
@@ -90,6 +93,14 @@ def _changes(track: Track, role: str) -> Floats:
             "stretch to match; give a minute or more"
         )
     return changes
+
+
+def _is_wild(frequency: Floats) -> Bools:
+    """Points that leap away from their neighbours, as other tools' tracks do in a bang."""
+    step = np.median(np.abs(np.diff(frequency, prepend=frequency[0])))
+    leap = np.abs(frequency - ndimage.median_filter(frequency, 7, mode="nearest"))
+    wild: Bools = leap > _WILD_STEPS * step + _WILD_HZ
+    return wild
 
 
 def _scores(ours: Floats, theirs: Floats) -> tuple[Floats, Floats]:
@@ -138,7 +149,8 @@ def _stands_out(best: Candidate, rival: Candidate | None, independent: float, tr
     first, second = np.clip([best.score, rival.score if rival else 0], 0, _BEST_SCORE)
     chance = tries * stats.t.sf(first * np.sqrt(freedom / (1 - first**2)), freedom)
     lead = (np.arctanh(first) - np.arctanh(second)) * np.sqrt(freedom)
-    return bool(chance < _FALSE_MATCHES and lead > _LEAST_LEAD)
+    odds = _ODDS_IF_GOOD if first > _GOOD_SCORE else _ODDS_IF_POOR
+    return bool(chance < odds and lead > _LEAST_LEAD)
 
 
 def _difference(recording: Track, reference: Track, offset: float) -> Floats:

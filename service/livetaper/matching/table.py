@@ -16,7 +16,7 @@ from livetaper.sources.files.table import cells
 from livetaper.sources.files.table.rows import Table
 
 _FREQUENCY = re.compile(r"\b(f|hz|enf|\w*fr[eé]q\w*)\b")
-_OWN_TRACK = re.compile(r"enf_smoothed(:.*)?", re.I)
+_OWN_TRACK = re.compile(r"enf[_ -]?smoothed(:.*)?", re.I)
 _FARTHEST = 3.0  # Hz from nominal; loggers write 0 or 999 for "no reading"
 
 

@@ -17,6 +17,7 @@ OFFSETS = np.arange(-round(REACH / STEP), round(REACH / STEP) + 1) * STEP
 
 _BINS = 1024
 _GROUPS = 32  # the noise floor is measured in this many parts of a band
+_NEIGHBOURS = np.clip(np.arange(_GROUPS)[:, None] + np.arange(-2, 3), 0, _GROUPS - 1)
 _FLOOR_FRAMES = 10
 _LOWEST_FLOOR = 1e-3  # of the band's power; below lie a strong line's own artefacts
 _LINE_SNR = 5.0  # the weak line that the score is most sensitive to
@@ -108,10 +109,8 @@ class Comb:
 
     def floor(self, noise: NoiseFloor, cells: slice = slice(None)) -> Floats:
         """(grids, harmonics, cells): the noise under each harmonic of these candidates."""
-        # The median of three neighbours ignores a line and follows a slope.
-        level = noise.log_power.copy()
-        left, here, right = level[..., :-2], level[..., 1:-1], level[..., 2:]
-        level[..., 1:-1] = np.clip(here, np.minimum(left, right), np.maximum(left, right))
+        # The median of five follows a slope, and ignores a line even if two groups share it.
+        level = np.sort(noise.log_power[..., _NEIGHBOURS])[..., 2]
         spread = (level.swapaxes(0, 1) @ self._spread[..., cells]).swapaxes(0, 1)
         floor: Floats = np.maximum(np.exp(spread), _LOWEST_FLOOR)
         return floor

@@ -17,7 +17,7 @@ from livetaper.engine.enf.comb import (
     remoteness,
 )
 from livetaper.engine.enf.drift import Drift
-from livetaper.engine.enf.lock import Lock, is_mains, is_near, weigh
+from livetaper.engine.enf.lock import Lock, is_near, judge
 from livetaper.engine.enf.phase_fit import PhaseFit, PhaseFitter
 from livetaper.engine.enf.search import Trellis, advance, best_path, start_search
 
@@ -34,6 +34,8 @@ _DISPUTE_FRAMES = 3
 _LOUD = 8.0  # an SNR that noise doesn't reach, even for a few seconds
 _FADED = 0.4
 _WIDEST_ERROR = 0.03  # Hz
+# Real grids are a little smoother than the prior, but for a flutter that only loud hum shows.
+_SMOOTHER_THAN_PRIOR, _FLUTTER = 0.85, 0.0004
 
 
 @dataclass
@@ -162,7 +164,7 @@ class Follower:
         lock.clear = bool(
             is_near(lock.offset) and fit.carried.sum() > 1 and fit.loudness[-HALF_SPAN] > _LOUD
         )
-        lock.cover(offsets[present], errors[present])
+        lock.cover(np.where(present, offsets, np.nan), errors)
 
         mains = self._grids[lock.grid]
         was_confirmed = lock.confirmed
@@ -189,10 +191,10 @@ class Follower:
         lines = self._fitter.lines(fit.knots, np.pad(present, HALF_SPAN))
         # A new lock has the seconds in which the search found it to its credit.
         new = slice(-1 if lock.proof else -FRAME_SECONDS, None)
-        weigh(lock, lines, fit.loudness[_POINTS][new][present[new]])
+        loudness = fit.loudness[_POINTS][new][present[new]]
         frequency = self._grids[lock.grid] + lock.offset
         jump = abs(frequency - (state.last_frequency or frequency))
-        lock.confirmed = is_mains(lock, lines, jump, state.seconds_without_hum)
+        judge(lock, lines, loudness, jump, state.seconds_without_hum)
 
 
 def _is_present(fit: PhaseFit, bands: Bands, agreed: Bools) -> Bools:
@@ -219,4 +221,6 @@ def _mean_frequencies(fit: PhaseFit, drift: Drift) -> tuple[Floats, Floats]:
     # Knots a second apart can't show what the frequency does between them.
     unseen = 0.01 * drift.variance[0]
     span = 2 * HALF_SPAN
-    return (fit.phase[after] - fit.phase[before]) / span, np.sqrt(variance + unseen) / span
+    variance = (variance + unseen) / span**2
+    variance = _SMOOTHER_THAN_PRIOR * variance + np.minimum(variance, _FLUTTER**2)
+    return (fit.phase[after] - fit.phase[before]) / span, np.sqrt(variance)

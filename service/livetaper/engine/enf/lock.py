@@ -1,6 +1,6 @@
 """The line being followed, and whether to believe that it is the mains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,11 @@ _DISPROOF = 0.7
 _STEADY, _STILL_STEADY, _UNEVEN = 0.85, 0.7, 0.5
 _TREMBLES, _STIRS, _WANDERS, _ROAMS = 0.003, 0.01, 0.05, 0.15  # Hz covered
 _NEAR, _JUMP = 0.18, 0.25  # Hz
+_GLANCE_SECONDS, _WATCH_SECONDS, _TRAIL_SECONDS = 16, 40, 120
+_STRIDE_SECONDS = 4
+_CALM_STRIDE = 0.008  # Hz
+# A stride over the whole spread. It is 1 or more for a fan, and sinks ever lower for a random walk.
+_JITTER, _STILL_NO_JITTER, _WALK = 0.65, 0.9, 0.5
 
 
 @dataclass
@@ -22,6 +27,8 @@ class Lock:
     """Cycles ahead of nominal at each remembered knot."""
     seconds: int
     """How far back it reaches."""
+    trail: Floats = field(default_factory=lambda: np.full(_TRAIL_SECONDS, np.nan))
+    """Hz from nominal at each recent point."""
     lowest: float = 2.0
     highest: float = -2.0
     """The Hz from nominal that it has surely gone down and up to."""
@@ -29,6 +36,8 @@ class Lock:
     """The most Hz that it has surely covered within the remembered seconds."""
     proof: float = 0.0
     confirmed: bool = False
+    settled: bool = False
+    """Whether it is confirmed for good. Until then, its smoothed points can be withdrawn."""
     clear: bool = False
     """Whether several harmonics are loud now, where the mains belongs."""
 
@@ -36,11 +45,6 @@ class Lock:
     def offset(self) -> float:
         """Hz from nominal, now."""
         return float(self.phase[-1] - self.phase[-3]) / 2
-
-    @property
-    def settled(self) -> bool:
-        """Whether it is confirmed for good. Until then, its smoothed points can be withdrawn."""
-        return self.confirmed and self.proof >= _FULL_PROOF
 
     @property
     def proven(self) -> bool:
@@ -51,50 +55,82 @@ class Lock:
     def step(self) -> None:
         """Move on a second, at the same frequency."""
         self.phase = np.append(self.phase[1:], 2 * self.phase[-1] - self.phase[-2]) - self.phase[-1]
+        self.trail[:-1] = self.trail[1:]
         self.seconds += 1
 
     def cover(self, offsets: Floats, errors: Floats) -> None:
-        if len(offsets):
-            lowest, highest = float(min(offsets + 3 * errors)), float(max(offsets - 3 * errors))
-            self.lowest, self.highest = min(self.lowest, lowest), max(self.highest, highest)
-            self.swing = max(self.swing, highest - lowest)
-
-
-def weigh(lock: Lock, lines: Lines, loudness: Floats) -> None:
-    """Add to the proof for each new second in which the line was steady, or else take from it."""
-    is_typical = is_near(lock.offset) and (len(lines.numbers) > 2 or lines.numbers[:1] <= [2])
-    needed = _UNEVEN if is_typical else _STILL_STEADY if lock.confirmed else _STEADY
-    if lines.steadiness > needed:
-        lock.proof += float((1 + np.log1p(loudness)).sum())
-    else:
-        lock.proof *= _DISPROOF
-
-
-def is_mains(lock: Lock, lines: Lines, jump: float, doubt: int) -> bool:
-    """Whether it has lasted long enough, and looks more like the mains than like a machine.
-
-    `jump` is the Hz from the last hum that was settled, if any, and `doubt` the seconds since then.
-    The longer a stream has had no hum, the likelier a passing line is something else.
-    """
-    numbers, near = lines.numbers, is_near(lock.offset)
-    needed = np.clip(doubt, _LEAST_PROOF if near else _LEAST_FAR_PROOF, _FULL_PROOF)
-    if lock.proof < needed or not numbers:
-        return False
-    several = len(numbers) >= (2 if min(numbers) <= 6 else 3)
-    low, moved = min(numbers) <= 2, lock.highest - lock.lowest
-    if near:
-        return several or low or moved > _TREMBLES
-    if numbers[:2] in ([1, 3], [1, 5]):  # the voltage itself, which has no even harmonics
-        return True
-    # A grid that strays this far is a restless one.
-    wanders = lock.swing > _WANDERS or moved > _ROAMS
-    if jump > _JUMP:
-        return several and wanders
-    # A motor runs a little slow, and its shaft shakes at that rate. Hum is mostly even harmonics.
-    unlike_motor = lock.offset > 0 or (1 not in numbers[:3] and moved > _STIRS)
-    return (several and unlike_motor) or ((several or low) and wanders)
+        """Note where it has been lately. `offsets` are NaN where it wasn't heard."""
+        self.trail[-len(offsets) :] = offsets
+        lowest = float(np.fmin.reduce(offsets + 3 * errors, initial=np.inf))
+        highest = float(np.fmax.reduce(offsets - 3 * errors, initial=-np.inf))
+        self.lowest, self.highest = min(self.lowest, lowest), max(self.highest, highest)
+        self.swing = max(self.swing, highest - lowest)
 
 
 def is_near(offset: float) -> bool:
     """Whether it is within the Hz from nominal that the large grids keep to."""
     return abs(offset) < _NEAR
+
+
+def judge(lock: Lock, lines: Lines, loudness: Floats, jump: float, doubt: int) -> None:
+    """Confirm a line that has lasted and that looks like the mains, or take that back.
+
+    `loudness` is the SNR in each second not yet counted. `jump` is the Hz from the last hum that
+    was settled, if any, and `doubt` the seconds since then: the longer a stream has had no hum,
+    the likelier a passing line is something else.
+    """
+    numbers, near = lines.numbers, is_near(lock.offset)
+    likely = near and (len(numbers) > 2 or numbers[:1] in ([1], [2]))
+    if lines.steadiness > (_UNEVEN if likely else _STILL_STEADY if lock.confirmed else _STEADY):
+        lock.proof += float((1 + np.log1p(loudness)).sum())
+    else:
+        lock.proof *= _DISPROOF
+    needed = np.clip(doubt, _LEAST_PROOF if near else _LEAST_FAR_PROOF, _FULL_PROOF)
+    typical = _is_voltage(numbers) or _is_rectified(numbers)
+    seconds, stride, spread = _gait(lock.trail)
+    # A fan's speed darts about one value. A grid that moves as fast also goes somewhere.
+    most = max(_CALM_STRIDE, spread * (_STILL_NO_JITTER if lock.confirmed else _JITTER))
+    smooth = seconds > _GLANCE_SECONDS and stride < most
+    no_fan = smooth or typical or numbers[:2] == [2, 4] or (near and numbers[:1] in ([1], [2]))
+    lock.confirmed = bool(lock.proof >= needed and no_fan and _is_unlike_motor(lock, numbers, jump))
+    watched = seconds > _WATCH_SECONDS and stride < max(_CALM_STRIDE, _WALK * spread)
+    lock.settled = lock.confirmed and lock.proof >= _FULL_PROOF and (typical or watched)
+
+
+def _is_voltage(numbers: list[int]) -> bool:
+    """The mains itself has no even harmonics."""
+    return numbers[:2] in ([1, 3], [1, 5])
+
+
+def _is_rectified(numbers: list[int]) -> bool:
+    """Transformers and ballasts sound alike on each half cycle, so they have no odd ones."""
+    clearest = numbers[:3]
+    return len(clearest) == 3 and min(clearest) <= 4 and not any(each % 2 for each in clearest)
+
+
+def _gait(trail: Floats) -> tuple[int, float, float]:
+    """The seconds heard, the usual change over a few of them, and the standard deviation."""
+    strides = trail[_STRIDE_SECONDS:] - trail[:-_STRIDE_SECONDS]
+    strides, heard = strides[np.isfinite(strides)], trail[np.isfinite(trail)]
+    if not len(strides):
+        return len(heard), 0.0, 0.0
+    # Less their mean, since a steady ramp is no jitter.
+    return len(heard), float(strides.std()), float(heard.std())
+
+
+def _is_unlike_motor(lock: Lock, numbers: list[int], jump: float) -> bool:
+    if not numbers:
+        return False
+    several = len(numbers) >= (2 if min(numbers) <= 6 else 3)
+    low, moved = min(numbers) <= 2, lock.highest - lock.lowest
+    if is_near(lock.offset):
+        return several or low or moved > _TREMBLES
+    if _is_voltage(numbers):
+        return True
+    # A grid that strays this far is a restless one.
+    wanders = lock.swing > _WANDERS or moved > _ROAMS
+    if jump > _JUMP:
+        return several and wanders
+    # A motor runs a little slow, and its shaft shakes at that rate.
+    no_shaft = lock.offset > 0 or (1 not in numbers[:3] and moved > _STIRS)
+    return (several and no_shaft) or ((several or low) and wanders)
