@@ -30,6 +30,8 @@ class Signal:
     """Samples in all, gaps included, where the source knows."""
     notes: tuple[str, ...] = ()
     """What was chosen or left out, to be shown to the user."""
+    is_audio: bool = False
+    """Whether the samples are fractions of full scale."""
 
     def contiguous(self) -> Iterator[NDArray[np.floating[Any]]]:
         """The samples, with every gap filled by NaN."""

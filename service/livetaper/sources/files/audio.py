@@ -52,6 +52,7 @@ def open_audio(request: Request) -> Signal | None:
         blocks=_blocks(request.path, list(chosen), None if is_estimate else length),
         length=length,
         notes=tuple(notes),
+        is_audio=True,
     )
 
 

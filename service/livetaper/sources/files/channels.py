@@ -11,9 +11,9 @@ _MOST_LISTED = 12
 # Words that mark a column or a channel as something other than the signal.
 _HOUSEKEEPING = re.compile(
     r"\b(markers?|events?|trig|triggers?|stim|stimulus|status|annotations?|labels?|class|stage"
-    r"|epoch|trial|subject|acc[xyz]?|accel[xyz]?|accelerometer|gyro[xyz]?|gyroscope|magnetometer"
+    r"|epoch|trial|subject|acc[xyz]?|accel[xyz]?|acceler\w+|gyro[xyz]?|gyroscope|magnetometer"
     r"|battery|unused|not ?used|reserved|other|impedance|quality|validation|interpolated"
-    r"|sampl(e|ing) ?(rate|frequency)|srate|fs)\b"
+    r"|sampl(e|ing) ?(rate|frequency)|srate)\b|^(fs|[ag] ?[xyz])$"
 )
 
 

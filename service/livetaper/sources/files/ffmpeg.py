@@ -52,6 +52,7 @@ def open_with_ffmpeg(request: Request) -> Signal:
         length=round(float(track.get("duration", found["format"].get("duration", 0))) * rate)
         or None,
         notes=(f"Of {tracks} sound tracks, the first is read.",) if tracks > 1 else (),
+        is_audio=True,
     )
 
 

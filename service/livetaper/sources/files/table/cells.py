@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Literal
@@ -13,11 +14,12 @@ from livetaper.engine.arrays import Floats
 Kind = Literal["empty", "number", "stamp", "text"]
 Decimal = Literal["point", "comma"]
 
-_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "none", "#num!"}
+_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "none"}
+SPREADSHEET_ERROR = r"#(N/A|NV|N/D|[¡¿]?[A-Z/0]+[!?])"
 _NUMBER = re.compile(
     r"[+-]?(((\d+|\d{1,3}([.,' ]\d{3})+)([.,]\d+|\.)?|[.,]\d+)(e[+-]?\d+)?|inf(inity)?)", re.I
 )
-_SPELLINGS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SPELLINGS = str.maketrans({"−": "-", "’": "'"})
 _GROUPED = {
     "point": re.compile(r"[+-]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
     "comma": re.compile(r"[+-]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
@@ -31,11 +33,14 @@ _DATE = re.compile(r"(\d{1,4})([./-])(\d\d?)\2(\d{1,4})")
 
 
 def _tidy(cell: str) -> str:
-    return cell.translate(_SPELLINGS).strip()
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_SPELLINGS)
+    return cell.strip().strip("'")
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+    cell = cell.strip()
+    return cell.lower() in _MISSING or bool(re.fullmatch(SPREADSHEET_ERROR, cell))
 
 
 def kind_of(cell: str) -> Kind:

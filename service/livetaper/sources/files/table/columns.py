@@ -1,7 +1,7 @@
 """What each column of a table is: a signal, the time, a sample counter, or none of these."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -17,11 +17,15 @@ from livetaper.sources.files.table.devices import Device, is_unix_time, recognis
 from livetaper.sources.files.table.rows import Batch, Table
 from livetaper.sources.files.units import VOLTS, standard_unit
 
-_TIME = re.compile(r"\b(time|times|timestamps?|datetime|date|elapsed|zeit|temps|tiempo|tempo)\b")
+_TIME = re.compile(
+    r"\b(time|times|timestamps?|datetime|date|elapsed|clock|zeit|temps|tiempo|tempo)\b"
+)
 _MAYBE_TIME = re.compile(r"^(t|ts|t? ?(s|ms|us|secs?|(milli|micro)?seconds?|millis|micros))$")
 _COUNTER = re.compile(r"\b(index|idx|counter|package|packet|seq|sequence|unnamed)\b")
 _MAYBE_COUNTER = re.compile(r"\b(samples?|count|frame|row|id|nr?|no)\b")
-_SPARE = re.compile(r"\b(aux|hsi)\b|^(cq|eq|pow|mot|pm) ")
+_SPARE = re.compile(r"\b(aux|hsi|cq|buffer)\b|^(eq|pow|mot|pm) ")
+_SIGNAL = re.compile(r"\b(ch|chan|channel|e[cemox]g|signal|value|[uμm]v)\b|^[a-z]{1,2} ?(\d+|z)$")
+_NAMES_CHANNELS = re.compile(r"(channel|electrode|sensor|variable)( name| id| label)?")
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[_/ ]([uµμmn]V|[uµμ]v))")
 _UNIT_IN_PREAMBLE = re.compile(
     r"\bunits?\s*[:=,;\t]\s*([^\s,;\"]+)|\bin ((?:micro|milli)?volts)\b", re.I
@@ -41,8 +45,12 @@ class Columns:
 
 def assign_columns(table: Table, request: Request) -> Columns:
     dialect = table.dialect
-    labels = _padded(dialect.names, table.width)
-    kinds = [*dialect.kinds, *["empty"] * (table.width - len(dialect.kinds))]
+    labels = [label.strip("'") for label in _padded(dialect.names, table.width)]
+    _refuse_interleaved(table, labels)
+    kinds = [
+        kind if kind not in ("", "empty") else cells.kind_of(table.first_cell(column))
+        for column, kind in enumerate(_padded(dialect.kinds, table.width))
+    ]
     head = _readable_head(table, kinds)
     numeric = {column: values for column, values in head.items() if kinds[column] == "number"}
     device = recognise(dialect.preamble, dialect.names and labels, numeric) if numeric else None
@@ -55,12 +63,14 @@ def assign_columns(table: Table, request: Request) -> Columns:
     ]
     times = [c for c in range(table.width) if kinds[c] == "stamp" or _is_time(labels[c], head, c)]
     counters = [c for c in usual if c not in times and _is_counter(labels[c], head, c)]
-    if len(usual) > 1 and (first := usual[0]) in head and first not in times + counters:
-        counter = learn_counter(head[first])
+    for column in _unexplained(usual, labels, times + counters):
+        if column not in head or set(usual) <= {column, *times, *counters}:
+            continue
+        counter = learn_counter(head[column])
         if counter and counter.step <= 2 and counter.repeats == 1:
-            counters.append(first)
-        elif _rises_steadily(head[first]):
-            times.append(first)
+            counters.append(column)
+        elif _rises_steadily(head[column]):
+            times.append(column)
     if device:
         usual = list(device.signals)
         counters = counters if device.counter is None else [device.counter]
@@ -77,13 +87,39 @@ def assign_columns(table: Table, request: Request) -> Columns:
     learnt = [(c, learn_counter(head[c])) for c in counters if c in head and c != time]
     found = next(((column, each) for column, each in learnt if each), None)
     readers = {column: table.number_reader(column) for column in signals}
-    for column in (time, found and found[0]):
-        if column is not None:
-            readers[column] = _reader(table, kinds, column)
+    for place in (time, found and found[0]):
+        if place is not None:
+            readers[place] = _reader(table, kinds, place)
     return Columns(names, signals, units, time, found, readers, device)
 
 
-def _padded(row: list[str] | None, width: int) -> list[str]:
+def _refuse_interleaved(table: Table, labels: list[str]) -> None:
+    """Read as one signal, channels that take turns in one column would multiply the rate."""
+    for label, texts in zip(labels, table.head.columns, strict=True):
+        if _NAMES_CHANNELS.fullmatch(words(label)) and _takes_turns(texts):
+            raise InputError(
+                f"its rows belong to different channels, by column {label!r}; "
+                "give each channel a column of its own"
+            )
+
+
+def _takes_turns(texts: Sequence[str]) -> bool:
+    turn = len(set(texts))
+    return 1 < turn <= len(texts) / 2 and texts[turn:] == texts[:-turn]
+
+
+def _unexplained(usual: list[int], labels: list[str], explained: list[int]) -> list[int]:
+    """The columns at either end that only their values could show to be a count or a time."""
+    ends = dict.fromkeys([*usual[:2], *usual[-1:]])
+    return [
+        column
+        for column in ends
+        if column not in explained
+        and not (labels[column] and (column != usual[0] or _SIGNAL.search(words(labels[column]))))
+    ]
+
+
+def _padded(row: Sequence[str] | None, width: int) -> list[str]:
     return [*(row or []), *[""] * width][:width]
 
 
@@ -135,8 +171,8 @@ def _is_time(label: str, head: dict[int, Floats], column: int) -> bool:
 
 
 def _is_counter(label: str, head: dict[int, Floats], column: int) -> bool:
-    if _COUNTER.search(words(label)):
-        return True
+    if _COUNTER.search(words(label)):  # but `index finger` may be a muscle
+        return column not in head or not (head[column] % 1 > 0).any()
     return bool(
         _MAYBE_COUNTER.search(words(label)) and column in head and learn_counter(head[column])
     )
@@ -160,7 +196,7 @@ def _choose_time(
 
 def _split_unit(label: str) -> tuple[str, str | None]:
     """`Fp1 (µV)` is Fp1, in uV. Only a voltage is taken for a unit: `Fp1 (left)` is a name."""
-    parts = _UNIT_IN_NAME.fullmatch(label)
+    parts = _UNIT_IN_NAME.fullmatch(label.replace("（", "(").replace("）", ")"))
     unit = standard_unit(parts[2] or parts[3] if parts else "")
     return (parts[1], unit) if parts and parts[1] and unit in VOLTS else (label, None)
 
@@ -181,6 +217,6 @@ def _names_and_units(
                 device.signal_names[place] if device and device.signal_names else f"ch{place + 1}"
             )
         names.append(name or f"column{column + 1}")
-        unit = unit or standard_unit(units_row[column].strip("()[]'"))
+        unit = unit or standard_unit(units_row[column].strip("()[]'-"))
         units[column] = unit or (shared if column in usual else None)
     return distinct(names), units

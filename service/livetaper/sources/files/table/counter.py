@@ -28,7 +28,7 @@ class SampleCounter:
         return self.cycle and self.cycle // self.step * self.repeats
 
     def missing(self, counts: Floats) -> Floats:
-        """Samples lost before each count but the first."""
+        """Samples lost before each count but the first. Negative where the count stutters."""
         counts = np.where(counts == 0, self.zero, counts)
         jumps = np.diff(counts)
         cycle = self.cycle or np.where(counts[:-1] < 256, 256, 65_536)
@@ -36,7 +36,7 @@ class SampleCounter:
         if not self.cycle:  # so a fall may as well be a restart
             wrapped &= (jumps + cycle < 64) & (counts[:-1] % 50 != 49)
         steps = np.round(np.where(wrapped, jumps + cycle, jumps) / self.step)
-        lost: Floats = np.maximum(steps - 1, 0) * self.repeats
+        lost: Floats = steps - 1 if self.repeats == 1 else np.maximum(steps - 1, 0) * self.repeats
         return lost
 
 

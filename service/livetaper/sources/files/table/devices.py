@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _MUSE_ELECTRODES = ["TP9", "AF7", "AF8", "TP10"]
 # BrainFlow writes no header, but the place of the time stamps tells most boards apart.
 # Column of time stamps, from 0: the columns of EEG, and the rates of the boards laid out so.
 _BRAINFLOW_BOARDS: dict[int, tuple[range, tuple[int, ...]]] = {
-    5: (range(1, 5), ()),
+    5: (range(1, 5), ()),  # Muse 2016, Enophone
     6: (range(1, 5), ()),  # Muse, BrainBit
     13: (range(1, 5), _OPENBCI_RATES),  # Ganglion
     17: (range(8), (250,)),  # Unicorn
@@ -47,17 +47,16 @@ def recognise(
     """`head` holds the first values of each column of numbers."""
     if names is None:
         return _old_openbci(preamble, head) or _brainflow(head)
-    if exg := [column for column, name in enumerate(names) if name.startswith("EXG Channel")]:
+    names = [name.upper() for name in names]
+    if exg := [column for column, name in enumerate(names) if name.startswith("EXG CHANNEL")]:
         return Device("OpenBCI", exg, rates=_OPENBCI_RATES)
     if set(raw := [f"RAW_{each}" for each in _MUSE_ELECTRODES]) <= set(names):
         columns = [names.index(name) for name in raw]
         return Device("Mind Monitor", columns, rates=_MUSE_RATES, event_rows=True)
     electrodes = [column for column, name in enumerate(names) if name in _MUSE_ELECTRODES]
-    others = {
-        re.sub(r"[\s\d]+$", "", name.lower()) for name in names if name not in _MUSE_ELECTRODES
-    }
-    usual = {"", "timestamps", "timestamp", "right aux", "left aux", "aux", "marker", "stim"}
-    if len(electrodes) == 4 and others <= usual:
+    # A full cap has these four electrodes too.
+    others = [names[column] for column in head if column not in electrodes]
+    if len(electrodes) == 4 and all(re.search("^$|TIME|AUX|MARKER|STIM", each) for each in others):
         return Device("Muse", electrodes, rates=_MUSE_RATES)
     return None
 
@@ -83,19 +82,32 @@ def _old_openbci(preamble: Sequence[str], head: dict[int, Floats]) -> Device | N
 
 
 def _brainflow(head: dict[int, Floats]) -> Device | None:
+    """The board's own layout, which pandas may have saved behind a column of row numbers."""
+    if len(head) <= max(head) or len(head) < 4 or len(head[0]) < 3:
+        return None
+    columns = list(head.values())
+    board = _brainflow_board(columns[1:]) if (np.diff(columns[0]) == 1).all() else None
+    if board and board.counter is not None:
+        return replace(board, signals=[c + 1 for c in board.signals], counter=board.counter + 1)
+    return _brainflow_board(columns)
+
+
+def _brainflow_board(columns: list[Floats]) -> Device | None:
     """A packet count first; Unix time last, or before the marker."""
-    last = max(head)
-    times = [column for column in (last - 1, last) if column > 1 and column in head]
-    time = next((column for column in times if is_unix_time(head[column])), None)
-    if time is None or len(head) <= last:
+    last = len(columns) - 1
+    time = next((c for c in (last - 1, last) if c > 1 and is_unix_time(columns[c])), None)
+    if time is None:
         return None
     counter = _UNICORN_COUNTER if time == 17 else 0
-    if not learn_counter(head[counter]) and np.ptp(head[counter]) != 0:
+    signals, rates = _BRAINFLOW_BOARDS.get(time, (None, ()))
+    # Versions that wrote no marker knew few boards, and all but the Unicorn count in one byte.
+    is_early_board = rates and (counter or np.nanmax(columns[0], initial=0) < 256)
+    is_marked = time < last and np.mean(columns[last] == 0) > 0.5
+    counts = learn_counter(columns[counter]) or np.ptp(columns[counter]) == 0
+    if not (counts and (is_marked or is_early_board)):
         return None
-    if time in _BRAINFLOW_BOARDS:
-        columns, rates = _BRAINFLOW_BOARDS[time]
-        return Device("BrainFlow", columns, rates=rates, counter=counter)
+    if signals:
+        return Device("BrainFlow", signals, rates=rates, counter=counter)
     # On other boards, the EEG follows the count and changes with nearly every row.
-    is_lively = [np.mean(np.diff(head[column]) != 0) > 0.75 for column in range(1, time)]
-    lively = [column for column in range(1, time) if is_lively[column - 1]]
+    lively = [c for c in range(1, time) if np.mean(np.diff(columns[c]) != 0) > 0.75]
     return Device("BrainFlow", lively, unit=None, counter=counter) if lively else None

@@ -8,13 +8,21 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from livetaper.errors import InputError
-from livetaper.sources.files.table.cells import Decimal, Kind, decimal_marks, is_missing, kind_of
+from livetaper.sources.files.table.cells import (
+    SPREADSHEET_ERROR,
+    Decimal,
+    Kind,
+    decimal_marks,
+    is_missing,
+    kind_of,
+)
 
 WHITESPACE = " "
 _NO_DELIMITER = "\n"
 # Old OpenBCI software, in a locale with decimal commas, writes `0, 1,25, 2,50`.
 _DELIMITERS = ("\t", ";", "|", ",", ", ", WHITESPACE)
-_COMMENT = re.compile(r"\s*\"?(#(?!N/A|NUM!)|%|//)+")
+_COMMENT = re.compile(rf'\s*"?(?!{SPREADSHEET_ERROR}(?!\w))(#|%|//)+')
+_DETAIL = r"=|:[\s,;]"
 _SAMPLED_LINES = 200
 _SAMPLED_CELLS = 20_000
 
@@ -96,15 +104,15 @@ def _usual_kinds(sample: Sequence[str], delimiter: str) -> list[Kind]:
 
 def _with_header(lines: Sequence[str], delimiter: str, kinds: list[Kind]) -> Dialect:
     width = max(column for column, kind in enumerate(kinds) if kind != "empty") + 1
-    start = 0
-    for start, line in enumerate(lines):  # noqa: B007
-        cells = split(line, delimiter)
-        is_whole = 2 * len(cells) > width and not is_comment(line)
-        has_values = any(kind_of(cell) in ("number", "stamp") for cell in cells)
-        if is_whole and has_values and not (is_prose(cells, kinds) or _is_column_numbers(cells)):
-            break
+    is_data = (
+        not is_comment(line) and _is_data(split(line, delimiter), kinds, width) for line in lines
+    )
+    start = next((number for number, found in enumerate(is_data) if found), 0)
+    start += _is_column_numbers([split(line, delimiter) for line in lines[start : start + 3]])
+    while start and _is_empty_cells(lines[start - 1], delimiter):  # missing samples
+        start -= 1
     preamble = list(lines[:start])
-    headers = [cells for line in preamble if (cells := _header_cells(line, delimiter, width))]
+    headers = [row for line in preamble if (row := _header_cells(line, delimiter, width))]
     names = headers[-1] if headers else None
     units: list[str] | None = None
     if len(headers) > 1 and _is_units_row(headers[-1]):
@@ -114,16 +122,46 @@ def _with_header(lines: Sequence[str], delimiter: str, kinds: list[Kind]) -> Dia
     return Dialect(delimiter, kinds, preamble, names, units)
 
 
-def _is_column_numbers(cells: Sequence[str]) -> bool:
-    """pandas heads unnamed columns 0, 1, 2, after a blank for its index."""
+def _is_data(cells: Sequence[str], kinds: Sequence[Kind], width: int) -> bool:
+    # A dash is a missing value, but under a header it says that the column has no unit.
+    values = [cell for cell in cells if kind_of(cell.strip(" -")) in ("number", "stamp")]
+    if 2 * len(cells) <= width or not values:
+        return False
+    # A row with one mistyped number is no header: channels aren't called 12.5.
+    odd = [cell for cell in cells if kind_of(cell) == "text"]
+    has_decimals = any(re.search(r"\d[.,]\d", cell) for cell in values)
+    return bool(has_decimals and len(odd) == 1 and re.search(r"\d", odd[0])) or not is_prose(
+        cells, kinds
+    )
+
+
+def _is_empty_cells(line: str, delimiter: str) -> bool:
+    return bool(line.strip(" ")) and not any(map(str.strip, split(line, delimiter)))
+
+
+def _is_column_numbers(rows: Sequence[Sequence[str]]) -> bool:
+    """pandas heads unnamed columns 0, 1, 2, after a blank for its index.
+
+    With no blank, only decimals in the rows below show that these aren't samples.
+    """
+    if not _numbers_in_order(rows[0]):
+        return False
+    has_decimals = any(re.search(r"\d[.,]\d", row[-1]) for row in rows[1:] if row)
+    return rows[0][0] == "" or (len(rows[0]) > 1 and has_decimals)
+
+
+def _numbers_in_order(cells: Sequence[str]) -> bool:
     labels = list(cells[1:] if cells[:1] == [""] else cells)
-    return (len(cells) > 2 or cells[0] == "") and labels == [str(n) for n in range(len(labels))]
+    starts = (0, 1) if len(labels) > 2 else (0,)
+    return any(labels == [str(start + n) for n in range(len(labels))] for start in starts)
 
 
 def _header_cells(line: str, delimiter: str, width: int) -> list[str] | None:
     """The names in a line that could head this many columns."""
     text = _COMMENT.sub("", line, count=1) if is_comment(line) and '"' not in line else line
-    if re.search(r"=|:[\s,;]|^\W*$", text) or _is_column_numbers(split(line, delimiter) or ["x"]):
+    if not re.search(r"\w", text) or _numbers_in_order(split(line, delimiter)):
+        return None
+    if re.search(_DETAIL, text) and not _has_plain_names(line, delimiter):
         return None
     if delimiter == WHITESPACE:
         text = re.sub(r"\s+([(\[])", r"\1", text)  # `Time (s)` is one name
@@ -138,11 +176,20 @@ def _header_cells(line: str, delimiter: str, width: int) -> list[str] | None:
     return cells if enough and len(cells) >= width - 1 else None
 
 
+def _has_plain_names(line: str, delimiter: str) -> bool:
+    """Whether a line like `Unnamed: 0,C3,C4` is a header, though a part of it looks like a note."""
+    cells = [cell for cell in split(line, delimiter) if cell.strip()]
+    is_text = all(kind_of(cell) == "text" for cell in cells)
+    has_plain = any(not re.search(_DETAIL, cell + " ") for cell in cells)
+    return is_text and has_plain and delimiter != WHITESPACE and not is_comment(line)
+
+
 def _is_units_row(cells: Sequence[str]) -> bool:
     unit = (
         r"[(\['\"]?((?i:[munµμ]?(v|volts?|s|sec|seconds?)|(micro|milli)(volt|second)s?))[)\]'\"]?"
     )
-    return 2 * sum(bool(re.fullmatch(unit, cell)) for cell in cells) >= sum(map(bool, cells))
+    filled = [cell for cell in cells if cell.strip("-")]
+    return 2 * sum(bool(re.fullmatch(unit, cell)) for cell in filled) >= len(filled)
 
 
 def _is_one_column(lines: Sequence[str], dialect: Dialect, decimal: Decimal | None) -> bool:
@@ -155,6 +202,10 @@ def _is_one_column(lines: Sequence[str], dialect: Dialect, decimal: Decimal | No
     if any("." in whole for whole, _ in pairs) and "point" in decimal_marks(a for a, _ in pairs):
         return False
     if decimal or any(a == "-0" or re.match(r"0\d|\d+[eE]", b) for a, b in pairs):
+        return True
+    above = [line for line in dialect.preamble[-1:] if not is_comment(line) and "," not in line]
+    has_one_name = any(_header_cells(line, _NO_DELIMITER, 1) for line in above)
+    if has_one_name and all(len(digits) == 1 for _, digits in pairs):
         return True
     firsts = [float(whole.replace("−", "-")) for whole, _ in pairs]
     if dialect.names or all(a < b for a, b in pairwise(firsts)):

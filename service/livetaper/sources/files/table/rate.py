@@ -11,7 +11,7 @@ from livetaper.sources.files.table.dialect import Dialect
 
 _DECLARED = re.compile(
     r"(?:sampl\w*?[ _-]*(?:rate|freq\w*)|sampled at|\b(?:fs|srate|sfreq)|^\W*rate)"
-    r"[ _(\[]*(?P<before>k?hz)?[\s)\]:=,;\"]*(?:eeg_)?"
+    r"[ _(\[]*(?P<before>k?hz)?[\s)\]:=,;\"]+(?:eeg_)?"
     r"(?P<whole>\d+)(?:(?P<mark>[.,' ])(?P<fraction>\d+))?(?P<power>e[+-]?\d+)?\s*(?P<after>k?)",
     re.I,
 )
@@ -20,6 +20,8 @@ _UNIT_WORDS = {
     "us": r"us|μs|usecs?|micros|microseconds?",
     "ns": r"ns|nanos|nanoseconds?",
     "min": r"mins?|minutes?",
+    "h": r"hours?|hrs?",
+    "d": r"days?",
     "s": r"s|secs?|seconds?",
 }
 _USUAL_RATES = (50, 100, 125, 128, 160, 200, 250, 256, 300, 400, 500, 512, 1000, 1024, 2000, 2048)
@@ -43,12 +45,15 @@ def declared_rate(dialect: Dialect) -> float | None:
 
 def seconds_per_unit(label: str, first: float, period: float) -> float | None:
     """The time column's unit, from its name or its values. None where both leave it open."""
+    label = re.sub(r"(?i)of.?day|h+:m+\S*", "", label)
     for unit, pattern in _UNIT_WORDS.items():
         if re.search(rf"\b({pattern})\b", words(label)):
             return SECONDS_PER_UNIT[unit]
     for seconds in (1, 1e-3, 1e-6, 1e-9):
         if 6e8 < first * seconds < 4e9 and period * seconds < 1.01:  # Unix time
             return seconds
+    if _could_be_days(first, period):
+        return None
     # Nobody counts a signal's milliseconds in steps this small.
     return 1.0 if 2e-6 < period < 0.101 else None
 
@@ -58,7 +63,7 @@ def measured_rate(clock: Clock, seconds: float, device_rates: Sequence[int]) -> 
     rate = 1 / (clock.period * seconds)
     leeway = clock.uncertainty + 1e-7
     # Jittered time stamps come from a computer, whose clock isn't the device's.
-    usual_leeway = max(leeway, 0.005) if clock.jitter > 0.75 else leeway
+    usual_leeway = leeway if clock.is_exact else max(leeway, 0.005)
     for rates, allowed in ((device_rates, 0.05), (_USUAL_RATES, usual_leeway)):
         nearest = min(rates, key=lambda each: abs(each - rate), default=0)
         if abs(nearest - rate) <= allowed * rate:
@@ -67,8 +72,15 @@ def measured_rate(clock: Clock, seconds: float, device_rates: Sequence[int]) -> 
     return next((each for each in rounded if abs(each - rate) <= leeway * rate), rate)
 
 
-def unknown_unit(name: str, period: float) -> InputError:
+def unknown_unit(name: str, first: float, period: float) -> InputError:
+    unit = "d" if _could_be_days(first, period) else "ms"
     return InputError(
-        f"column {name!r} steps by {period:.6g}, which is {1 / period:.6g} Hz in seconds or "
-        f"{1000 / period:.6g} Hz in milliseconds; pass --time-unit or --sample-rate"
+        f"column {name!r} steps by {period:.6g}, which is {1 / period:.6g} Hz in s or "
+        f"{1 / (period * SECONDS_PER_UNIT[unit]):.6g} Hz in {unit}; "
+        "pass --time-unit or --sample-rate"
     )
+
+
+def _could_be_days(first: float, period: float) -> bool:
+    """Spreadsheets count days from 1900, and MATLAB from the year 0."""
+    return period < 2e-5 and (30_000 < first < 60_000 or 720_000 < first < 760_000)

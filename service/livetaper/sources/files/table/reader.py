@@ -29,11 +29,7 @@ def open_table(request: Request) -> Signal:
     survey = survey_table(table, columns, notes)
     if not survey.filled:
         raise InputError(f"it holds no numbers under {listed(columns.signals.values())}")
-    signals = {
-        column: name
-        for column, name in columns.signals.items()
-        if column in survey.filled or request.channels
-    }
+    signals = columns.signals if request.channels else _in_use(table, columns, survey)
     others = [name for column, name in enumerate(columns.names) if column not in signals]
     if columns.device:
         notes.append(f"Read as {columns.device.name}'s layout.")
@@ -56,6 +52,14 @@ def open_table(request: Request) -> Signal:
         length=survey.rows + sum(gaps.values()),
         notes=tuple(notes),
     )
+
+
+def _in_use(table: Table, columns: Columns, survey: Survey) -> dict[int, str]:
+    """An empty column is unused. One with no name that is nearly all 0 is unused or a marker."""
+    is_named = table.dialect.names or columns.device
+    busy = {column for column in survey.filled if survey.nonzero[column] > survey.rows / 20}
+    used = survey.filled if is_named or not busy else busy
+    return {column: name for column, name in columns.signals.items() if column in used}
 
 
 def _seconds_per_unit(
@@ -94,7 +98,7 @@ def _sample_rate(
         return known
     if seconds is None:
         if not known:
-            raise rate.unknown_unit(name, clock.period)
+            raise rate.unknown_unit(name, survey.first_stamp, clock.period)
         return known
     measured = rate.measured_rate(clock, seconds, device.rates if device else ())
     if device and device.event_rows and measured < _SLOWEST_HEADSET and not request.sample_rate:
@@ -124,8 +128,11 @@ def _all_gaps(columns: Columns, survey: Survey, notes: list[str]) -> dict[int, i
     cycle = (columns.counter and columns.counter[1].cycle_samples) or 1
     back = []
     for row, size in jumps.items():
-        gaps[row] = gaps.get(row, 0) + round(size / cycle) * cycle
-        if gaps[row] < 0:
+        counted = gaps.get(row, 0)
+        # Losing just under a whole cycle looks like a stutter.
+        is_stutter = cycle > 1 and -cycle < 2 * counted < 0
+        gaps[row] = (counted if is_stutter else max(counted, 0)) + round(size / cycle) * cycle
+        if size < 0 and gaps[row] < 0:
             back.append(row)
     if back:
         notes.append(

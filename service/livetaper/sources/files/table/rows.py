@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from itertools import islice, zip_longest
+from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -147,7 +147,9 @@ class Table:
         blanks: list[int] = []
         fault = doubt = ""
         filled_in = 0
-        for number, line in islice(enumerate(self._lines(), 1), above, None):
+        lines = pairwise(chain(self._lines(), [None]))
+        for number, (line, following) in islice(enumerate(lines, 1), above, None):
+            assert line is not None
             row = split(line, dialect.delimiter)
             if len(row) != usual or not _is_plain_number(row[0]):
                 if not any(map(str.strip, row)):
@@ -161,7 +163,7 @@ class Table:
                     continue
                 if is_comment(line) or line in dialect.preamble:
                     continue
-                if problem := self._problem(row):
+                if problem := self._problem(row, is_last=following is None):
                     fault = fault or f"line {number} {problem} ({line.strip()[:60]!r})"
                     continue
             if fault:
@@ -180,12 +182,13 @@ class Table:
                 "--blank-rows skip passes over them."
             )
 
-    def _problem(self, row: list[str]) -> str | None:
+    def _problem(self, row: list[str], is_last: bool) -> str | None:
         kinds = self.dialect.kinds
         if is_prose(row, kinds):
             return "is not a row of samples"
-        # With no delimiter to hold its place, nothing shows which cell is the empty one.
-        is_short = len(row) < len(kinds) and self.dialect.delimiter == WHITESPACE
+        # With no delimiter to hold its place, nothing shows which cell is the empty one. And a
+        # last row that is short may have been cut in the middle of a number.
+        is_short = len(row) < len(kinds) and (is_last or self.dialect.delimiter == WHITESPACE)
         if is_short or any(map(str.strip, row[self.width :])):
             return f"has {len(row)} cells, not {len(kinds)}"
         return None

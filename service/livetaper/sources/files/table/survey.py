@@ -1,5 +1,6 @@
 """A first pass over a table, which checks every cell that will be used and finds the gaps."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -12,14 +13,19 @@ from livetaper.sources.files.table.columns import Columns
 from livetaper.sources.files.table.devices import is_unix_time
 from livetaper.sources.files.table.rows import Table
 
+_LARGEST_STAMP = 1e19
+"""Beyond Unix time in nanoseconds."""
+
 
 @dataclass
 class Survey:
     rows: int = 0
     gaps: dict[int, int] = field(default_factory=dict)
-    """Row, to the samples that the counter says were lost before it."""
+    """Row, to the samples that the counter says were lost before it; negative for a stutter."""
     filled: set[int] = field(default_factory=set)
     """The signal columns that hold any number."""
+    nonzero: Counter[int] = field(default_factory=Counter)
+    """Each signal column's rows that hold something other than 0."""
     clock: Clock = field(default_factory=Clock)
     first_stamp: float = np.nan
 
@@ -44,6 +50,7 @@ def survey_table(table: Table, columns: Columns, notes: list[str]) -> Survey:
         rows = survey.rows + np.arange(len(next(iter(values.values()))))
         survey.rows += len(rows)
         survey.filled |= {column for column in columns.signals if np.isfinite(values[column]).any()}
+        survey.nonzero.update({c: int((abs(values[c]) > 0).sum()) for c in columns.signals})
         lost = np.zeros(len(rows))
         if columns.counter:
             column, counter = columns.counter
@@ -51,14 +58,15 @@ def survey_table(table: Table, columns: Columns, notes: list[str]) -> Survey:
             at = np.append(last_count[0], rows[known])
             counts = np.append(last_count[1], values[column][known])
             # A row with no count is still a sample.
-            lost[known] = np.fmax(counter.missing(counts) - (np.diff(at) - 1), 0)
+            lost[known] = np.nan_to_num(counter.missing(counts) - (np.diff(at) - 1))
             last_count = at[-1], counts[-1]
             survey.gaps |= {int(rows[i]): int(lost[i]) for i in np.flatnonzero(lost)}
+            lost = np.maximum(lost, 0)
         if columns.time is not None:
             stamps = values[columns.time]
             if is_unix_time(stamps):
                 stamps = np.where(stamps == 0, np.nan, stamps)  # a row from before the clock ran
-            known = np.isfinite(stamps)
+            known = abs(stamps) < _LARGEST_STAMP
             if known.any():
                 stamps = stamps[known]
                 if cycle:

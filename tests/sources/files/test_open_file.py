@@ -1,0 +1,73 @@
+import gzip
+import tracemalloc
+
+import edfio
+import numpy as np
+import pytest
+import soundfile
+
+from livetaper.errors import InputError
+from livetaper.sources.files import open_file
+from tests.reading import noise, read, refusal, saved, table_text
+
+
+@pytest.mark.parametrize(
+    ("contents", "cause"),
+    [
+        (b"", "it is empty"),
+        (gzip.compress(b"1\n2\n"), "gunzip"),
+        (b"PK\x03\x04" + bytes(range(60)), "save the signal as CSV"),
+        (b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM\x0f\0\0\0", "MATLAB workspace"),
+        (bytes(range(256)), "WAV, FLAC"),
+    ],
+)
+def test_what_is_no_recording(tmp_path, contents, cause):
+    (tmp_path / "x").write_bytes(contents)
+    assert cause in refusal(tmp_path / "x")
+
+
+def test_what_is_no_file(tmp_path):
+    assert "give a file" in refusal(tmp_path)
+    assert "No such file" in refusal(tmp_path / "absent.wav")
+
+
+@pytest.mark.parametrize("choice", [{"sample_rate": 0}, {"sample_rate": np.nan}, {"encoding": "x"}])
+def test_bad_choice_names_its_flag(tmp_path, choice):
+    with pytest.raises(InputError, match="--" + next(iter(choice)).replace("_", "-")):
+        read(saved(tmp_path, "1\n2\n"), **choice)
+
+
+def write_long(path, length):
+    samples = np.resize(noise(1000, 1), length)
+    if path.suffix == ".npy":
+        np.save(path, samples)
+    elif path.suffix == ".wav":
+        soundfile.write(path, samples / 200, 1000)
+    elif path.suffix == ".bdf":
+        edfio.Bdf([edfio.BdfSignal(samples, 1000)]).write(path)
+    else:
+        path.write_text(table_text("", noise(1000, 1)) * (length // 1000))
+
+
+@pytest.mark.parametrize(
+    ("name", "length"),
+    [("x.npy", 800_000), ("x.wav", 100_000), ("x.bdf", 800_000), ("x.csv", 10_000)],
+)
+def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, name, length):
+    # Tracing makes text slow to read, so a short table must do: it is read in small pieces.
+    for limit, size in {"_OPENING_BYTES": 1000, "_OPENING_LINES": 50, "_BATCH_CELLS": 1000}.items():
+        monkeypatch.setattr(f"livetaper.sources.files.table.rows.{limit}", size)
+
+    def peak(length):
+        write_long(tmp_path / name, length)
+        tracemalloc.start()
+        try:
+            blocks = open_file(tmp_path / name, sample_rate=1000).blocks
+            assert sum(len(block.samples) for block in blocks) == length
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(1000)  # imports the reader
+    shorter = peak(length)
+    assert peak(2 * length) - shorter < 8 * length / 4
