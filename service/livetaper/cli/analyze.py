@@ -10,22 +10,17 @@ import click
 from tqdm import tqdm
 
 from livetaper.cli.options import settings_options, source_options
-from livetaper.engine.analysis import analyze_blocks
 from livetaper.engine.arrays import Floats
 from livetaper.engine.layout import Layout, plan_layout
 from livetaper.engine.monitor import Monitor
 from livetaper.errors import InputError
 from livetaper.report.advice import describe_resolution, findings
-from livetaper.report.output import check_output, save
-from livetaper.report.report import Report
+from livetaper.report.output import check_output, open_report, save
+from livetaper.report.report import Origin
 from livetaper.settings import Settings
 from livetaper.sources.files import open_file
 from livetaper.sources.files.channels import listed
 from livetaper.sources.signal import Signal
-
-_BYTES_PER_BIN = 8 * 14
-"""Of a window's frames, and of the arrays that they are stacked into."""
-_LESS_MEMORY = "narrow --band, choose fewer --channels, or publish the file to the service"
 
 
 @click.command()
@@ -53,18 +48,18 @@ def command(
     layout = plan_layout(source.sample_rate, source.channels, parsed, source.unit)
     _say(describe_resolution(layout))
     _check_size(layout, source.length)
-    try:
-        monitor = Monitor(source.sample_rate, source.channels, unit=source.unit, **settings)
-        result = analyze_blocks(monitor, _with_progress(source, layout))
-    except MemoryError:
-        raise InputError(f"the result doesn't fit in memory; {_LESS_MEMORY}") from None
-    if not len(result.times):
-        raise _too_short(layout)
-    report = Report(result, layout, click.format_filename(file.name), source.start_time)
-    _say(*findings(report))
-    for output in outputs:
-        save(report, output)
-        _say(f"Wrote {click.format_filename(output)}")
+    origin = Origin(click.format_filename(file.name), source.start_time, source.is_audio)
+    monitor = Monitor(source.sample_rate, source.channels, unit=source.unit, **settings)
+    with open_report(layout, origin, outputs, source.length) as report:
+        for block in _with_progress(source, layout):
+            report.add(monitor.push_events(block))
+        report.add(monitor.finish_events())
+        if not len(report.times):
+            raise _too_short(layout)
+        _say(*findings(report))
+        for output in outputs:
+            save(report, output)
+            _say(f"Wrote {click.format_filename(output)}")
 
 
 def _say(*lines: str) -> None:
@@ -90,21 +85,19 @@ def _too_short(layout: Layout) -> InputError:
 
 
 def _check_size(layout: Layout, length: int | None) -> None:
-    """The file is read in blocks, but the result is held whole."""
     if length is not None and length < layout.window:
         raise _too_short(layout)
-    per_window = len(layout.channels) * (len(layout.bins) * _BYTES_PER_BIN + 8192)
-    needed = layout.memory_bytes + (length or 0) // layout.hop * per_window
+    needed = layout.memory_bytes
     if hasattr(os, "sysconf") and needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
         raise InputError(
-            f"the result would take about {needed / 1e9:.0f} GB, more than this machine's memory; "
-            + _LESS_MEMORY
+            f"these settings would take about {needed / 1e9:.0f} GB, more than this machine's "
+            "memory; shorten --window or --lag, narrow --band, or choose fewer --channels"
         )
 
 
 def _with_progress(source: Signal, layout: Layout) -> Iterator[Floats]:
     """The samples, in pieces small enough to keep the bar moving."""
-    rate, piece = source.sample_rate, 32 * layout.window
+    rate, piece = source.sample_rate, 16 * layout.hop
     known = "{percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s [{elapsed}<{remaining}]"
     with tqdm(
         total=source.length,

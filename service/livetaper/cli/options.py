@@ -60,9 +60,24 @@ def _setting_flag(name: str) -> Callable[[Command], Command]:
         flag, form = f"{flag}/--no-{flag[2:]}", {"default": None}
     if form.get("multiple"):
         text += " Repeat for more."
-    if field.default_factory is None and field.default not in (None, ()):
-        text += f"  [default: {field.default}]"
+    if name == "alerts":
+        text += """ Such as 'feature="quality", below=0.5'."""
+    if name != "bands" and (default := _default(name)):
+        text += f"  [default: {default}]"
     return click.option(flag, name, help=text, **form)
+
+
+def _default(name: str) -> str:
+    """The default as it would be typed, for each preset where they differ."""
+    presets = get_args(Settings.model_fields["preset"].annotation)
+    typed = {}
+    for preset in presets[:1] if name == "preset" else presets:
+        value = getattr(Settings.parse({"preset": preset}), name)
+        parts = () if value is None else value if isinstance(value, tuple) else (value,)
+        typed[preset] = " ".join(f"{p:g}" if isinstance(p, float) else str(p) for p in parts)
+    if len(set(typed.values())) == 1:
+        return typed[presets[0]]
+    return "; ".join(f"{preset} {text}" for preset, text in typed.items() if text)
 
 
 _SOURCE_FLAGS: dict[str, dict[str, Any]] = {

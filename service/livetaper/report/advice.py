@@ -26,28 +26,27 @@ def describe_resolution(layout: Layout) -> str:
 
 
 def findings(report: Report) -> Iterator[str]:
-    result = report.result
-    flags = Counter(word for window in result.flags for words in window for word in words)
+    flags = Counter(word for window in report.flags for words in window for word in words.split())
     if flags:
-        windows = len(result.times) * len(result.channels)
+        windows = len(report.times) * len(report.channels)
         shares = (f"{word} {100 * count / windows:.3g}%" for word, count in flags.most_common())
         yield f"Flagged windows: {', '.join(shares)}."
-    power = result.smoothed_features["total_power"]
+    power = report.feature("total_power")
     usable = np.asarray(np.isfinite(power).any(axis=0))
     if not usable.all():
-        dead = [name for name, alive in zip(result.channels, usable, strict=True) if not alive]
+        dead = [name for name, alive in zip(report.channels, usable, strict=True) if not alive]
         yield f"Warning: no usable window in {', '.join(dead)}."
-    if result.settings.preset == "eeg" and usable.any():
+    if report.settings.preset == "eeg" and usable.any():
         yield from _unit_warning(report.layout.unit, math.sqrt(np.nanmedian(power)))
-    if result.settings.preset == "enf":
-        for name, track in zip(result.channels, result.enf_smoothed.T, strict=True):
+    if report.settings.preset == "enf":
+        for name, track in zip(report.channels, report.enf().T, strict=True):
             hum = track[np.isfinite(track)]
             yield (
                 f"Hum in {name}: {len(hum)} of {len(track)} points, median {np.median(hum):.4f} Hz."
                 if len(hum)
                 else f"No mains hum found in {name}."
             )
-    for alert in result.alerts:
+    for alert in report.alerts:
         yield f"Alert {alert.name} {alert.state} at {alert.time:g} s: {alert.message}"
 
 

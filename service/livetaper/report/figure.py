@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from livetaper.report.report import Report
 from livetaper.report.spectrogram import Spectrograms
@@ -26,7 +27,7 @@ _STYLE: dict[str, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "figure.labelsize": 7.5,
-    "lines.linewidth": 0.7,
+    "lines.linewidth": 0.8,
     "legend.fontsize": 7,
     "legend.frameon": False,
     "legend.borderpad": 0,
@@ -50,34 +51,37 @@ def write(report: Report, file: BinaryIO) -> None:
 
 
 def draw(report: Report) -> Figure:
-    result, trends = report.result, trends_for(report)
-    channels = range(min(len(result.channels), MOST_CHANNELS))
+    trends = trends_for(report)
+    channels = range(min(len(report.channels), MOST_CHANNELS))
     columns = 1 if len(channels) <= 4 else 2 if len(channels) <= 12 else 4
     rows = math.ceil(len(channels) / columns)
-    trend_inches = 1.9 if result.settings.preset == "enf" else 1.05
+    trend_inches = 1.9 if report.settings.preset == "enf" else 1.05
     heights = [max(2.4 / rows**0.6, 0.8) if trends else max(3.2 / rows**0.7, 0.8)] * rows
     heights += [trend_inches] * len(trends)
     figure = Figure((_WIDTH_INCHES, 1.12 * sum(heights) + 0.8), layout="constrained")
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
-    end = result.times[-1] + report.layout.window_seconds / 2
+    end = report.enf_times.max(initial=report.times[-1] + report.layout.window_seconds / 2)
     seconds, unit = (3600, "h") if end > 3 * 3600 else (60, "min") if end > 300 else (1, "s")
 
     spectrograms = Spectrograms(report, channels, seconds)
     panels = [figure.add_subplot(grid[divmod(channel, columns)]) for channel in channels]
     for channel, axes in enumerate(panels):
         image = spectrograms.draw(axes, channel)
-        axes.set_title(_shortened(result.channels[channel], 80 // columns))
+        axes.set_title(_shortened(report.channels[channel], 80 // columns))
         is_lowest = channel + columns >= len(channels) and (columns > 1 or not trends)
         _time_axis(axes, end / seconds, unit if is_lowest else None)
         if channel % columns:
             axes.tick_params(labelleft=False)
         else:
-            axes.set_ylabel("Frequency (Hz)" if heights[0] > 1 else "Freq. (Hz)")
+            quantity = "Frequency" if heights[0] > 1 else "Freq."
+            axes.set_ylabel(f"{quantity} ({spectrograms.frequency_unit})")
     figure.colorbar(
         image,
         ax=panels,
         label=f"PSD (dB re 1 {unit_label(report)}²/Hz)",
         pad=0.015,
+        extend="both",
+        ticks=MaxNLocator(7, steps=[1, 2, 5, 10], integer=True),
         aspect=9 * sum(heights[:rows]),
     )
     for place, trend in enumerate(trends):
@@ -105,16 +109,16 @@ def _time_axis(axes: Axes, end: float, unit: str | None) -> None:
 def _letter(panels: list[Axes]) -> None:
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     for letter, axes in zip(ascii_lowercase, panels, strict=False):
-        axes.annotate(letter, (0, 1), (-28, 3), fontsize=9, fontweight="bold", **place)
+        axes.annotate(letter, (0, 1), (-34, 4), fontsize=9, fontweight="bold", **place)
 
 
 def _caption(report: Report) -> str:
-    layout, count = report.layout, len(report.result.channels)
+    layout, count = report.layout, len(report.channels)
     settings = layout.settings
     kind = "" if settings.estimator == "multitaper" else "smoothed "
     shown = f"; first {MOST_CHANNELS} of {count} channels" if count > MOST_CHANNELS else ""
     return (
-        f"{_shortened(report.source, 36)}: {kind}{_ESTIMATORS[settings.estimator]}, "
+        f"{_shortened(report.origin.name, 36)}: {kind}{_ESTIMATORS[settings.estimator]}, "
         f"{layout.window_seconds:.3g} s windows, {settings.tapers} tapers, "
         f"{layout.resolution:.3g} Hz resolution{shown}"
     )

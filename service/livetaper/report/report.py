@@ -1,16 +1,87 @@
-"""What `analyze` saves."""
+"""What `analyze` saves, gathered from the engine's events as they come."""
 
+import sys
+from array import array
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import IO, get_args
 
-from livetaper.engine.analysis import Result
+import numpy as np
+
+from livetaper.engine.arrays import Floats
+from livetaper.engine.events import Alert, EnfPoint, Event, Frame, Kind
 from livetaper.engine.layout import Layout
+from livetaper.feature_names import feature_names
+from livetaper.report.spool import Spool
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+BOUNDS = ("", "_lower", "_upper")
+SPECTRA = tuple(kind + bound for kind in KINDS for bound in BOUNDS)
 
 
 @dataclass(frozen=True)
-class Report:
-    result: Result
-    layout: Layout
-    source: str
-    """The name of the file analysed."""
+class Origin:
+    name: str
+    """Of the file analysed."""
     start_time: float | None
     """Unix seconds at the first sample, where the file says."""
+    is_audio: bool
+
+
+class Report:
+    """`spectra` names those of `SPECTRA` to keep. `scratch` opens an empty file."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        origin: Origin,
+        spectra: Iterable[str],
+        scratch: Callable[[], IO[bytes]],
+    ) -> None:
+        self.layout, self.origin, self.settings = layout, origin, layout.settings
+        self.channels = layout.channels
+        width, bins = len(layout.channels), len(layout.bins)
+        self.feature_names = feature_names(self.settings.preset, self.settings.bands)
+        self.spectra = {name: Spool(scratch(), width, bins) for name in spectra}
+        self.features = {kind: Spool(scratch(), len(self.feature_names), width) for kind in KINDS}
+        self.flags: list[tuple[str, ...]] = []
+        """[window][channel]: words, with spaces between."""
+        self.alerts: list[Alert] = []
+        self._tracks = {kind: Spool(scratch(), len(BOUNDS), width) for kind in KINDS}
+        self._times, self._enf_times = array("d"), array("d")
+
+    @property
+    def times(self) -> Floats:
+        return np.array(self._times)
+
+    @property
+    def enf_times(self) -> Floats:
+        return np.array(self._enf_times)
+
+    def feature(self, name: str, kind: Kind = "smoothed") -> Floats:
+        """(windows, channels)."""
+        return self.features[kind].column(self.feature_names.index(name))
+
+    def enf(self, kind: Kind = "smoothed", bound: str = "") -> Floats:
+        """(points, channels), in Hz."""
+        return self._tracks[kind].column(BOUNDS.index(bound))
+
+    def add(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Frame):
+                self._add_frame(event)
+            elif isinstance(event, EnfPoint):
+                self._tracks[event.kind].append([event.frequency, event.lower, event.upper])
+                if event.kind == "smoothed":
+                    self._enf_times.append(event.time)
+            elif isinstance(event, Alert):
+                self.alerts.append(event)
+
+    def _add_frame(self, frame: Frame) -> None:
+        for bound, values in zip(BOUNDS, (frame.psd, frame.lower, frame.upper), strict=True):
+            if spool := self.spectra.get(frame.kind + bound):
+                spool.append(values)
+        self.features[frame.kind].append([frame.features[name] for name in self.feature_names])
+        if frame.kind == "smoothed":
+            self._times.append(frame.time)
+            self.flags.append(tuple(sys.intern(" ".join(words)) for words in frame.flags))

@@ -15,10 +15,12 @@ Trend = Callable[[Axes, Report, float], None]
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 COLOURS = ["#0072b2", "#009e73", "#e69f00", "#d55e00", "#cc79a7", "#56b4e9", "#000000"]
+_MOST_POINTS = 400
+_POOL_SIZES = (1, 2, 5, 10, 15, 30, 60, 150, 300, 900)
 
 
 def trends_for(report: Report) -> list[Trend]:
-    settings = report.result.settings
+    settings = report.settings
     if settings.preset == "enf":
         return [_enf_track]
     bands: list[Trend] = [_band_powers] if settings.bands else []
@@ -26,12 +28,13 @@ def trends_for(report: Report) -> list[Trend]:
 
 
 def unit_label(report: Report) -> str:
-    unit = (report.layout.unit or "unit").replace("uV", "µV")
-    return unit if unit.isalpha() else f"({unit})"
+    """FS is full scale, and a.u. are arbitrary units."""
+    unit = (report.layout.unit or ("FS" if report.origin.is_audio else "a.u.")).replace("uV", "µV")
+    return unit if unit.replace(".", "").isalpha() else f"({unit})"
 
 
 def _band_powers(axes: Axes, report: Report, seconds: float) -> None:
-    for band in report.result.settings.bands:
+    for band in report.settings.bands:
         _feature(axes, report, seconds, f"{band}_power", band, lambda power: 10 * np.log10(power))
     _finish(axes, report, "Band power", f"dB re 1 {unit_label(report)}²")
 
@@ -40,15 +43,17 @@ def _frequencies(axes: Axes, report: Report, seconds: float) -> None:
     _feature(axes, report, seconds, "spectral_edge", "95% edge")
     _feature(axes, report, seconds, "median_frequency", "median")
     axes.set_ylim(bottom=0)
-    _finish(axes, report, "Spectral frequencies", "Hz")
+    _finish(axes, report, "Spectral frequencies", "Frequency (Hz)")
 
 
 def _suppression(axes: Axes, report: Report, seconds: float) -> None:
     _feature(axes, report, seconds, "suppression_ratio", "suppression ratio", lambda x: 100 * x)
-    _feature(axes, report, seconds, "quality", "signal quality", lambda x: 100 * x)
-    axes.lines[-1].set(color="0.65", linewidth=0.5, zorder=1)  # quality is the background
+    times = _pooled(report, report.times) / seconds
+    quality = 100 * _pooled(report, np.median(report.feature("quality"), axis=1))
+    axes.fill_between(times, quality, step="mid", color="0.9", linewidth=0, zorder=0)
+    axes.plot([], [], color="0.8", label="signal quality")
     axes.set_ylim(-4, 104)
-    _finish(axes, report, "Suppression and quality", "%")
+    _finish(axes, report, "Suppression and quality", "Share (%)")
 
 
 def _feature(
@@ -60,34 +65,45 @@ def _feature(
     scaled: Callable[[Floats], Floats] = np.asarray,
 ) -> None:
     """One channel's value and interval, or the median of several channels' values."""
-    features, times = report.result.smoothed_features, report.result.times / seconds
     with warnings.catch_warnings(action="ignore"):  # of windows that have no value
-        values = scaled(np.nanmedian(features[name], axis=1))
-        has_interval = len(report.result.channels) == 1 and f"{name}_lower" in features
+        values = scaled(_pooled(report, np.nanmedian(report.feature(name), axis=1)))
+        has_interval = len(report.channels) == 1 and f"{name}_lower" in report.feature_names
         ends = ("lower", "upper") if has_interval else ()
-        interval = [scaled(features[f"{name}_{end}"][:, 0]) for end in ends]
+        interval = [scaled(_pooled(report, report.feature(f"{name}_{end}")[:, 0])) for end in ends]
     if np.isfinite(values).any():
-        _line(axes, times, values, interval, label)
+        _line(axes, _pooled(report, report.times) / seconds, values, interval, label)
+
+
+def _pool_size(report: Report) -> int:
+    """Windows to a point. A line through every window of a night would be a smear."""
+    return next((n for n in _POOL_SIZES if len(report.times) <= n * _MOST_POINTS), _POOL_SIZES[-1])
+
+
+def _pooled(report: Report, values: Floats) -> Floats:
+    size = _pool_size(report)
+    padded = np.pad(values, (0, -len(values) % size), constant_values=np.nan)
+    with warnings.catch_warnings(action="ignore"):  # of points that have no value
+        medians: Floats = np.nanmedian(padded.reshape(-1, size), axis=1)
+    return medians
 
 
 def _enf_track(axes: Axes, report: Report, seconds: float) -> None:
-    result = report.result
-    times, level = result.enf_times / seconds, f"{100 * result.settings.confidence:g}% interval"
-    found = np.flatnonzero(np.isfinite(result.enf_smoothed).any(axis=0))[: len(COLOURS)]
+    times, level = report.enf_times / seconds, f"{100 * report.settings.confidence:g}% interval"
+    found = np.flatnonzero(np.isfinite(report.enf()).any(axis=0))[: len(COLOURS)]
     for channel in found:
-        label = result.channels[channel] if len(result.channels) > 1 else f"smoothed, with {level}"
-        interval = [result.enf_smoothed_lower[:, channel], result.enf_smoothed_upper[:, channel]]
-        _line(axes, times, result.enf_smoothed[:, channel], interval, label)
+        label = report.channels[channel] if len(report.channels) > 1 else f"smoothed, with {level}"
+        interval = [report.enf(bound=end)[:, channel] for end in ("_lower", "_upper")]
+        _line(axes, times, report.enf()[:, channel], interval, label)
     if not len(found):
         axes.text(
             0.5, 0.5, "No mains hum found", ha="center", va="center", transform=axes.transAxes
         )
         axes.set_yticks([])
-    elif len(result.channels) == 1:
+    elif len(report.channels) == 1:
         # Left out of the limits: its first points can be far off.
         style: dict[str, Any] = {"color": "0.6", "linewidth": 0.5, "zorder": 1, "label": "filtered"}
         axes.set_ylim(axes.get_ylim())
-        axes.plot(times, result.enf_filtered[:, 0], **style)
+        axes.plot(times, report.enf("filtered")[:, 0], **style)
     _label(axes, "Mains frequency", "ENF (Hz)")
 
 
@@ -102,8 +118,10 @@ def _line(axes: Axes, times: Floats, values: Floats, interval: list[Floats], lab
 
 
 def _finish(axes: Axes, report: Report, title: str, unit: str) -> None:
-    count = len(report.result.channels)
-    _label(axes, title + (f", median of {count} channels" if count > 1 else ""), unit)
+    count, size, layout = len(report.channels), _pool_size(report), report.layout
+    over = [f"{count} channels"] if count > 1 else []
+    over += [f"{size * layout.hop / layout.sample_rate:.4g} s"] if size > 1 else []
+    _label(axes, title + (f", median over {' and '.join(over)}" if over else ""), unit)
 
 
 def _label(axes: Axes, title: str, unit: str) -> None:
