@@ -51,7 +51,8 @@ class Bands:
     def append(self, second: "Bands") -> None:
         """Add the newest second and forget the oldest."""
         for name, past in vars(self).items():
-            past[:-1] = past[1:]
+            flat, size = past.reshape(-1), past[0].size  # in one dimension, NumPy needs no copy
+            flat[:-size] = flat[size:]
             past[-1] = getattr(second, name)
 
     def relative_gain(self) -> Floats:

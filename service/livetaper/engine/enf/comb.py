@@ -36,19 +36,14 @@ _FAR_MOST = 6.5
 class NoiseFloor:
     log_power: Floats
     """(grids, harmonics, groups): a running mean, relative to each band's whole power."""
+    level: Floats
+    """The same, with the lines taken out."""
     frames: int = 0
 
 
 def remoteness(distance: Floats) -> Floats:
     """0 within the Hz from nominal that most grids keep to, rising to 1 where motors run."""
     return np.clip((np.abs(distance) - 0.08) / 0.2, 0, 1)
-
-
-def certain_score(grids: int, grid: int, offset: float) -> Floats:
-    """What `Comb.score` gives for clear hum at this distance from nominal, and nothing else."""
-    evidence = np.zeros((grids, len(OFFSETS)))
-    evidence[grid, nearest_candidate(offset)] = _MOST_EVIDENCE
-    return evidence
 
 
 def nearest_candidate(offset: float) -> int:
@@ -77,25 +72,28 @@ class Comb:
         self._prior = np.log((1 + _LINE_SNR) / _PRESENCE[:harmonics, None]).astype(np.float32)
 
     def start(self) -> NoiseFloor:
-        return NoiseFloor(np.zeros((*self._shape, _GROUPS), np.float32))
+        return NoiseFloor(*(np.zeros((*self._shape, _GROUPS), np.float32) for _ in range(2)))
 
-    def score(self, noise: NoiseFloor, recent: Bands, remote: Floats) -> Floats:
-        """Nats in favour of hum, (grids, candidates).
-
-        `remote` is 1 for candidates that are too far from where the mains is expected to beat a
-        plausible one.
-        """
+    def listen(self, noise: NoiseFloor, recent: Bands) -> Floats:
+        """The last frame's spectrum in each band, which the noise floor learns from."""
         frame = recent[-FRAME_SECONDS:]
         gain = frame.relative_gain()
         energy = np.tensordot(self._energy, frame.weights.sum(axis=-1) * gain**2, axes=1)
         gain /= np.sqrt(np.maximum(energy, 1e-6))
         samples = np.moveaxis(frame.weighted * gain[..., None], 0, 2).reshape(*self._shape, -1)
-        power = np.abs(fft.fft(samples * self._window, _BINS))
+        power: Floats = np.abs(fft.fft(samples * self._window, _BINS))
         power *= power
         if energy.min() > 0.1 * BAND_RATE:
             self._learn(noise, power)
-        floor = self.floor(noise)
+        return power
 
+    def score(self, noise: NoiseFloor, power: Floats, remote: Floats) -> Floats:
+        """Nats in favour of hum, (grids, candidates).
+
+        `remote` is 1 for candidates that are too far from where the mains is expected to beat a
+        plausible one.
+        """
+        floor = self.floor(noise)
         remote = remote.astype(np.float32)
         slope = _LINE_SNR / (1 + _LINE_SNR)
         ceiling = self._votes * (1 - _FAR_SHARE * remote[:, None]) + self._prior
@@ -109,9 +107,7 @@ class Comb:
 
     def floor(self, noise: NoiseFloor, cells: slice = slice(None)) -> Floats:
         """(grids, harmonics, cells): the noise under each harmonic of these candidates."""
-        # The median of five follows a slope, and ignores a line even if two groups share it.
-        level = np.sort(noise.log_power[..., _NEIGHBOURS])[..., 2]
-        spread = (level.swapaxes(0, 1) @ self._spread[..., cells]).swapaxes(0, 1)
+        spread = (noise.level.swapaxes(0, 1) @ self._spread[..., cells]).swapaxes(0, 1)
         floor: Floats = np.maximum(np.exp(spread), _LOWEST_FLOOR)
         return floor
 
@@ -120,6 +116,8 @@ class Comb:
         groups = logs.reshape(*self._shape, _GROUPS, -1).mean(axis=-1) + np.euler_gamma
         noise.frames += 1
         noise.log_power += (groups - noise.log_power) / min(noise.frames, _FLOOR_FRAMES)
+        # The median of five follows a slope, and ignores a line even if two groups share it.
+        noise.level[:] = np.sort(noise.log_power[..., _NEIGHBOURS])[..., 2]
 
 
 def _running_max(values: Floats) -> Floats:

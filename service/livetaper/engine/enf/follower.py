@@ -12,14 +12,13 @@ from livetaper.engine.enf.comb import (
     OFFSETS,
     Comb,
     NoiseFloor,
-    certain_score,
     nearest_candidate,
     remoteness,
 )
 from livetaper.engine.enf.drift import Drift
 from livetaper.engine.enf.lock import Lock, is_near, judge
 from livetaper.engine.enf.phase_fit import PhaseFit, PhaseFitter
-from livetaper.engine.enf.search import Trellis, advance, best_path, start_search
+from livetaper.engine.enf.search import Trellis, advance, best_path, hold, start_search
 
 HALF_SPAN = 2
 """A point is the mean frequency over this many seconds on each side of its time."""
@@ -33,6 +32,7 @@ _AGREEMENT = 0.03  # Hz
 _DISPUTE_FRAMES = 3
 _LOUD = 8.0  # an SNR that noise doesn't reach, even for a few seconds
 _FADED = 0.4
+_CALM_PACE = 0.005  # Hz a second
 _WIDEST_ERROR = 0.03  # Hz
 # Real grids are a little smoother than the prior, but for a flutter that only loud hum shows.
 _SMOOTHER_THAN_PRIOR, _FLUTTER = 0.85, 0.0004
@@ -119,19 +119,21 @@ class Follower:
     def _search(self, state: ChannelState) -> _Path:
         late = state.seconds % FRAME_HOP
         if not late:
-            evidence = self._score(state)
-            advance(state.trellis, evidence, state.drift.pace)
+            self._take_frame(state)
         return _Path(_FRAMES - late, *best_path(state.trellis))
 
-    def _score(self, state: ChannelState) -> Floats:
+    def _take_frame(self, state: ChannelState) -> None:
         remote = np.tile(_REMOTENESS, (len(self._grids), 1))
         if (lock := state.lock) and lock.proven:
             then = lock.phase[_FRAMES[-1] + 1] - lock.phase[_FRAMES[-1]]
-            # Nothing could displace such a lock, so only the noise floor still needs frames.
-            if lock.settled and lock.clear and state.seconds % FRAME_SECONDS:
-                return certain_score(len(self._grids), lock.grid, then)
+            if lock.secure:
+                hold(state.trellis, lock.grid, nearest_candidate(then))
+                if not state.seconds % FRAME_SECONDS:
+                    self._comb.listen(state.noise, state.recent)
+                return
             remote[lock.grid] = np.minimum(remote[lock.grid], remoteness(OFFSETS - then))
-        return self._comb.score(state.noise, state.recent, remote)
+        power = self._comb.listen(state.noise, state.recent)
+        advance(state.trellis, self._comb.score(state.noise, power, remote), state.drift.pace)
 
     def _acquire(self, state: ChannelState, path: _Path) -> Lock:
         """Lock on to the stretch of hum that the path ends with."""
@@ -153,33 +155,32 @@ class Follower:
 
     def _follow(self, state: ChannelState, lock: Lock, path: _Path) -> None:
         bands, noise = self._evidence(state, lock)
-        fit = self._fitter.fit(bands, noise, lock.phase, state.drift)
+        calm = lock.secure and state.drift.pace < _CALM_PACE
+        fit = self._fitter.fit(bands, noise, lock.phase, state.drift, catch_up=not calm)
         lock.phase = fit.phase
         offsets, errors = _mean_frequencies(fit, state.drift)
 
         disputed = path.disputes(lock, state.drift.pace)
         agreed = np.interp(_POINTS, path.knots, disputed) <= 0.5
         present = _is_present(fit, bands, agreed) & (errors < _WIDEST_ERROR)
-        present &= _MEMORY_SECONDS - lock.seconds <= _POINTS - HALF_SPAN
-        lock.clear = bool(
-            is_near(lock.offset) and fit.carried.sum() > 1 and fit.loudness[-HALF_SPAN] > _LOUD
-        )
+        first = max(_MEMORY_SECONDS - lock.seconds, 0)  # earlier points belong to other locks
+        present[:first] = False
         lock.cover(np.where(present, offsets, np.nan), errors)
 
-        mains = self._grids[lock.grid]
-        was_confirmed = lock.confirmed
+        mains, was_confirmed = self._grids[lock.grid], lock.confirmed
         if not lock.settled:
             self._judge(state, lock, fit, present)
+        clear = fit.carried.sum() > 1 and fit.loudness[-HALF_SPAN] > _LOUD
+        lock.secure = bool(lock.settled and clear and is_near(lock.offset))
         if lock.confirmed or was_confirmed:
-            own = _MEMORY_SECONDS - lock.seconds <= _POINTS - HALF_SPAN
-            blank = np.where(present & lock.confirmed, 0, np.nan)[own]
+            blank = np.where(present & lock.confirmed, 0, np.nan)[first:]
             readings = state.readings
-            readings.frequency[own] = mains + offsets[own] + blank
-            readings.error[own] = errors[own] + blank
-            readings.mains[own] = mains + blank
-            snr = 10 * np.log10(np.maximum(fit.snr.T[_POINTS[own]], 0.01))
-            readings.snr[own] = np.nan
-            readings.snr[own, : len(noise)] = snr + blank[:, None]
+            readings.frequency[first:] = mains + offsets[first:] + blank
+            readings.error[first:] = errors[first:] + blank
+            readings.mains[first:] = mains + blank
+            snr = 10 * np.log10(np.maximum(fit.snr.T[first + HALF_SPAN : -HALF_SPAN], 0.01))
+            readings.snr[first:] = np.nan
+            readings.snr[first:, : len(noise)] = snr + blank[:, None]
         if present[-1]:
             self._fitter.learn(state.drift, fit)
             if lock.settled:
@@ -209,6 +210,8 @@ def _is_present(fit: PhaseFit, bands: Bands, agreed: Bools) -> Bools:
 
 def _is_displaced(lock: Lock, path: _Path, pace: float) -> bool:
     """Whether the search has lately and steadily preferred somewhere else."""
+    if lock.secure:
+        return False
     elsewhere = path.disputes(lock, pace) & (path.grids >= 0)
     return bool(elsewhere[-_DISPUTE_FRAMES:].all())
 

@@ -38,8 +38,8 @@ class Lock:
     confirmed: bool = False
     settled: bool = False
     """Whether it is confirmed for good. Until then, its smoothed points can be withdrawn."""
-    clear: bool = False
-    """Whether several harmonics are loud now, where the mains belongs."""
+    secure: bool = False
+    """Settled, with several loud harmonics where the mains belongs: nothing could displace it."""
 
     @property
     def offset(self) -> float:

@@ -96,7 +96,9 @@ class PhaseFitter:
             phase += _solve(information + damping, gradient)[1]
         return phase
 
-    def fit(self, bands: Bands, noise: Floats, phase: Floats, drift: Drift) -> PhaseFit:
+    def fit(
+        self, bands: Bands, noise: Floats, phase: Floats, drift: Drift, catch_up: bool
+    ) -> PhaseFit:
         """Improve `phase`. `bands` is (seconds, harmonics), and `noise` each harmonic's floor."""
         every = self._demodulate(bands, noise, phase, _NEAR)
         useful = every.clarity.max(axis=1) > _FAINTEST
@@ -106,11 +108,12 @@ class PhaseFitter:
         ease = max(np.sort(snr.sum(axis=0))[3 * len(phase) // 4] / _CLEAR_SNR, 1)
         precision = self._prior.precision(drift, phase, ease)
 
-        gradient, information, _ = self._slopes(knots, _NEAR)
-        loose = precision / min(ease**2, _SLACK)
-        change = _solve(information + loose + self._anchor, gradient - loose @ phase)[1]
-        turn = np.exp(-2j * np.pi * knots.numbers * (self._blur @ change))
-        knots, phase = knots._replace(sums=knots.sums * turn), phase + change
+        if catch_up:
+            gradient, information, _ = self._slopes(knots, _NEAR)
+            loose = precision / min(ease**2, _SLACK)
+            change = _solve(information + loose + self._anchor, gradient - loose @ phase)[1]
+            turn = np.exp(-2j * np.pi * knots.numbers * (self._blur @ change))
+            knots, phase = knots._replace(sums=knots.sums * turn), phase + change
 
         gradient, information, heard = self._slopes(knots, _FAR)
         factor, step = _solve(information + precision + self._anchor, gradient - precision @ phase)
@@ -176,10 +179,8 @@ class PhaseFitter:
         # What the model leaves unexplained, such as a stray line, counts as more noise.
         misfit = np.abs(sums - amplitude * weights) ** 2 / (weights + _TINY)
         excess = np.maximum(1.2 * (misfit @ pool) / ((weights > 0) @ pool + _TINY), 1)
-        surge = np.maximum(np.abs(sums) - 1.3 * np.sqrt(power) * weights, 0) ** 2 / (
-            weights + _TINY
-        )
-        excess = np.maximum(excess, surge @ self._beside)
+        surge = np.maximum(np.abs(sums) - 1.3 * np.sqrt(power) * weights, 0)
+        excess = np.maximum(excess, surge**2 / (weights + _TINY) @ self._beside)
         trust = np.maximum(1 - (_FAINTEST / (clarity + _TINY)) ** 2, 0) / excess
 
         agreement = trust * (sums * amplitude.conj()).real

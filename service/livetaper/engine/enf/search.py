@@ -52,6 +52,14 @@ def advance(trellis: Trellis, evidence: Floats, pace: float) -> None:
     trellis.scores = arrived + (evidence - _THRESHOLD) * _FRESHNESS - stopped
 
 
+def hold(trellis: Trellis, grid: int, candidate: int) -> None:
+    """In place of `advance`, where the hum is known to be at this candidate."""
+    trellis.origins[:-1] = trellis.origins[1:]
+    trellis.origins[-1] = trellis.scores.argmax()
+    trellis.scores[:] = -_START_COST
+    trellis.scores[grid, candidate] = _START_COST
+
+
 def best_path(trellis: Trellis) -> tuple[Ints, Floats]:
     """For each frame, the grid's number and the Hz from its nominal; -1 and NaN for no hum."""
     cell = int(trellis.scores.argmax()) if trellis.scores.max() > 0 else _NONE
