@@ -16,8 +16,7 @@ ESTIMATORS = {
     "multitaper": {"estimator": "multitaper"},
     "log-dbmt, adaptive": {"estimator": "log-dbmt"},
     "log-dbmt, constant": {"estimator": "log-dbmt", "dynamics": "constant"},
-    "dbmt, adaptive": {"estimator": "dbmt"},
-    "dbmt, constant": {"estimator": "dbmt", "dynamics": "constant"},
+    "dbmt": {"estimator": "dbmt"},
 }
 STAGES = {1: "N3", 2: "N2", 3: "N1", 4: "REM", 5: "wake"}
 DROP_PATTERNS = 20
@@ -43,6 +42,16 @@ def intervals():
                 ]
             spans = (f"{100 * min(each):.1f} to {100 * max(each):.1f}" for each in (powers, edges))
             row(name, kind, *spans, f"{decibels(np.nanmedian(widths)):.1f}")
+
+
+def hard_intervals():
+    heading("Coverage at the tapers' limits, smoothed log-dbmt", "Signal", "Worst feature", "%")
+    for kind in known_eeg.HARD_KINDS:
+        eeg = known_eeg.known_eeg(kind, 600, channels=24, seed=7)
+        result = run(eeg.samples, known_eeg.RATE, estimator="log-dbmt")
+        covered = known_eeg.coverage(result.smoothed_features, eeg.truth)
+        worst = min(covered, key=covered.get)
+        row(kind, worst, f"{100 * covered[worst]:.1f}")
 
 
 def sleep():
@@ -114,6 +123,7 @@ def screening(result):
 
 if __name__ == "__main__":
     intervals()
+    hard_intervals()
     if DATA.exists():
         sleep()
         anaesthesia()

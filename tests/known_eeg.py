@@ -41,6 +41,11 @@ KINDS = {
         (white(0.1), 3, 90),
     ],
 }
+HARD_KINDS = {
+    "narrow 3 Hz rhythm": [(rhythm(3000, 3, 0.4), 0, 1), (background(40, 1.5), 0, 1)],
+    "50 dB fall": [(background(900, 3), 0, 1), (rhythm(80, 10, 1), 0, 1), (white(0.001), 0, 1)],
+}
+"""Narrower than the tapers resolve, or steeper than their sidelobes."""
 
 
 class KnownEeg(NamedTuple):
@@ -57,7 +62,7 @@ def known_eeg(kind, seconds, channels, seed=0):
     edges = np.linspace(0.5, 45, 891)
     centres = (edges[1:] + edges[:-1]) / 2
     samples, masses = 0, 0
-    for density, decibels, period in KINDS[kind]:
+    for density, decibels, period in (KINDS | HARD_KINDS)[kind]:
         gain = 10 ** (decibels / 20 * np.sin(2 * np.pi * (times / period + random.random())))
         spectrum = np.fft.rfft(random.standard_normal((channels, length)))
         samples += gain * np.fft.irfft(spectrum * np.sqrt(density(freqs) * RATE / 2), length)

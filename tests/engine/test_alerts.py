@@ -89,6 +89,12 @@ def test_a_stall_is_raised_once_and_only_a_sample_clears_it():
     assert states == [[], ["raised"], [], [], ["cleared"], []]
 
 
+def test_late_samples_do_not_clear_a_stall_before_it_was_raised():
+    watcher = watching(feature="stalled", seconds=10)
+    (raised,), (cleared,) = watcher.silence(10, START + 10), watcher.silence(0, START)
+    assert cleared.time == raised.time
+
+
 def test_a_new_run_clears_nothing_and_the_pause_counts_for_nothing():
     rule = AlertRule(feature="x", above=5, seconds=3)
     watcher = AlertWatcher()

@@ -84,7 +84,9 @@ class AlertWatcher:
                 continue
             raised = self._watch(rule).raised
             if raised and seconds == 0:
-                alerts.append(_cleared(raised.pop(_WHOLE_STREAM), time, 0.0, "samples are back"))
+                # Samples that were only held up still bear times from before the alert.
+                stall = raised.pop(_WHOLE_STREAM)
+                alerts.append(_cleared(stall, max(time, stall.time), 0.0, "samples are back"))
             elif not raised and seconds >= rule.seconds:
                 message = f"no samples for {rule.seconds:g} s"
                 alerts.append(Alert(rule.name, "raised", time, "stalled", None, seconds, message))

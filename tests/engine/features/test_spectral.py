@@ -114,6 +114,12 @@ def test_intervals_cover_the_truth(kind, settings):
             assert not (features[name] > features[f"{name}_upper"]).any()
 
 
+def test_the_edges_interval_allows_for_the_tapers_widening_a_narrow_rhythm():
+    eeg = known_eeg.known_eeg("narrow 3 Hz rhythm", seconds=120, channels=16)
+    result = run(eeg.samples, known_eeg.RATE, estimator="log-dbmt")
+    assert 0.9 <= known_eeg.coverage(result.smoothed_features, eeg.truth)["spectral_edge"] <= 0.99
+
+
 def test_intervals_follow_the_confidence_setting():
     eeg = known_eeg.known_eeg("pink", seconds=200, channels=8)
     result = run(eeg.samples, known_eeg.RATE, confidence=0.6)

@@ -46,9 +46,3 @@ class FeatureExtractor:
         names, table = self._spectral.names, self._spectral.measure(power, log_variance, multitaper)
         by_window = table.reshape(len(names), -1, self._channels).swapaxes(0, 1)
         return [dict(zip(names, values, strict=True)) for values in by_window]
-
-    def of_spectrum(
-        self, power: Floats, log_variance: Floats, multitaper: Floats
-    ) -> dict[str, Floats]:
-        table = self._spectral.measure(power, log_variance, multitaper)
-        return dict(zip(self._spectral.names, table, strict=True))

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from livetaper.engine.arrays import Floats, Ints
 from livetaper.engine.features import quantiles
-from livetaper.engine.features.band_weights import band_weights, cell_edges
+from livetaper.engine.features.band_weights import band_weights
 from livetaper.engine.layout import Layout
 from livetaper.engine.tapers import TaperBank
 from livetaper.feature_names import feature_names
@@ -63,7 +63,7 @@ class SpectralFeatures:
         self._around_peak = np.arange(-reach, reach + 1)[:, None]
         self._peak_moments = (self._around_peak ** [0, 1]).T.astype(np.float32)
         self._z = float(ndtri((1 + settings.confidence) / 2))
-        self._quantiles = quantiles.Quantiles(cell_edges(layout), self._weights[:, -1], self._z)
+        self._quantiles = quantiles.Quantiles(layout, self._weights[:, -1], self._z)
 
     def measure(self, power: Floats, log_variance: Floats, multitaper: Floats) -> Floats:
         """(rows, bins) in, (`names`, rows) out."""

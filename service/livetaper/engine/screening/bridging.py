@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
 
-from livetaper.engine.arrays import Bools, Floats, Ints
+from livetaper.engine.arrays import Floats, Ints
 
 _HIGHEST_ORDER = 32
 _MOST_EQUATIONS = 4096
@@ -93,7 +93,7 @@ def _least_surprising(waves: Floats, holes: Ints, whiteners: Floats) -> Floats:
 
     forward = summed_to(length - partners) - summed_to(order - partners)
     backward = summed_to(holes + 1) - summed_to(holes + 1 + order - length)
-    banded = np.hstack(forward + backward)  # the rows' systems, end to end
+    banded = np.concatenate(forward + backward, axis=1)  # the rows' systems, end to end
     banded[0] *= 1 + _RIDGE
     fill: Floats = solveh_banded(banded, -gradient.ravel(), lower=True, check_finite=False)
     return fill.reshape(rows, -1)
