@@ -1,11 +1,11 @@
-FROM python:3.12-slim AS build
+FROM python:3.13-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY service service
 COPY clients clients
 RUN python -m venv /opt/livetaper && /opt/livetaper/bin/pip install --no-cache-dir .
 
-FROM python:3.12-slim
+FROM python:3.13-slim
 COPY --from=build /opt/livetaper /opt/livetaper
 RUN useradd --uid 10001 --create-home livetaper && install -d -m 700 -o livetaper /data
 USER 10001

@@ -29,11 +29,12 @@ def load(tmp_path, text, **overrides):
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_the_file_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
+def test_the_file_reads_the_same_however_it_was_saved(tmp_path, caplog, encoding, ending):
     config = load(tmp_path, TEXT.replace("\n", ending).encode(encoding))
     assert (config.port, config.retention.days) == (9000, 2.5)
     assert (config.data_dir, config.connect) == (tmp_path / "données", ("tcp://127.0.0.1:7000",))
     assert config.streams["chambre été"].preset == "eeg"
+    assert ("a guess" in caplog.text) == (encoding == "cp1252")
 
 
 def test_a_flag_wins_over_a_variable_and_both_over_the_file(tmp_path):

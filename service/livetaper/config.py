@@ -1,6 +1,7 @@
 """The service's configuration: a TOML file, under the flags and `LIVETAPER_*` variables."""
 
 import ipaddress
+import logging
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -25,7 +26,9 @@ from livetaper.ingest.open_ephys import OpenEphysSource
 from livetaper.ingest.wire import check_name
 from livetaper.limits import Capacity
 from livetaper.settings import Settings, StrictModel, describe_faults
-from livetaper.sources.files.text_encoding import decode_text
+from livetaper.sources.files.text_encoding import decode_text, detect_encoding
+
+log = logging.getLogger(__name__)
 
 _PATHS = ("data_dir", "tls_cert", "tls_key", "curve_key", "curve_client")
 _TOKENS = ("token", "read_token")
@@ -146,7 +149,8 @@ def _refuse_tokens_in_tables(values: Iterable[Any]) -> None:
 
 def _read_file(file: Path) -> dict[str, Any]:
     try:
-        text = decode_text(file.read_bytes())
+        data = file.read_bytes()
+        text = decode_text(data)
         # With a last newline, a fault in the last line is reported by its number too.
         given = tomllib.loads(re.sub(r"\r\n?", "\n", text) + "\n")
     except OSError as error:
@@ -154,6 +158,9 @@ def _read_file(file: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         hint = f"; {_BACKSLASH_HINT}" if re.search(r'"[^"\n]*\\', text) else ""
         raise SettingsError(f"{file} is not valid TOML: {error}{hint}") from None
+    encoding = detect_encoding(data)
+    if not encoding.startswith("utf") and not str(given).isascii():
+        log.warning("%s was read as %s, which is a guess; save it as UTF-8", file, encoding)
     for name in given.keys() & _PATHS:
         given[name] = _beside(file, given[name])
     return given

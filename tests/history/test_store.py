@@ -59,6 +59,11 @@ def spoil_state(path):
         connection.execute("UPDATE streams SET state = x'00'")
 
 
+def drop_table(path):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.execute("DROP TABLE runs")
+
+
 def overwrite_middle(path):
     with path.open("r+b") as file:
         file.seek(path.stat().st_size // 2)
@@ -72,6 +77,8 @@ def overwrite_middle(path):
         (make_foreign, "not a livetaper store"),
         (spoil_state, "damaged"),
         (overwrite_middle, "damaged"),
+        (drop_table, "no table runs"),
+        (lambda path: path.write_bytes(b""), "empty"),
         (lambda path: path.write_bytes(path.read_bytes()[:100_000]), "damaged"),
         (lambda path: path.write_bytes(b"not a database" * 100), "damaged"),
     ],
@@ -84,6 +91,26 @@ def test_a_newer_or_damaged_store_is_refused_and_left_untouched(tmp_path, harm, 
     with pytest.raises(StoreError, match=said):
         Store(tmp_path, Retention())
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+def test_a_flipped_bit_is_never_served_as_a_number(tmp_path):
+    with closing(Store(tmp_path, Retention())) as store:
+        save(store, range(1))
+    data = bytearray(store.path.read_bytes())
+    data[data.index(np.ones(100, "<f4").tobytes())] ^= 1
+    store.path.write_bytes(data)
+    with pytest.raises(sqlite3.DatabaseError, match="filtered record 0 is damaged"):
+        stored(store)
+
+
+def test_the_log_stays_short_under_steady_writing(tmp_path):
+    with closing(Store(tmp_path, Retention(gigabytes=0.008))) as store:
+        sizes = []
+        for index in range(300):
+            save(store, [index])
+            sizes.append((tmp_path / "history.sqlite-wal").stat().st_size)
+        assert max(sizes) < 1.2e6
+        assert stored(store) == list(range(300))
 
 
 def test_age_goes_by_when_a_record_was_stored(tmp_path, monkeypatch):

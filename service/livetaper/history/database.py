@@ -26,11 +26,11 @@ CREATE TABLE runs (
     PRIMARY KEY (stream, number)
 );
 CREATE INDEX runs_by_age ON runs (last_record);
--- `time` is the signal's, and `stored` the service's.
+-- `time` is the signal's, and `stored` the service's. `checksum` is the CRC-32 of `data`.
 CREATE TABLE records (
     id INTEGER PRIMARY KEY AUTOINCREMENT, stream INTEGER NOT NULL, series TEXT NOT NULL,
     position INTEGER NOT NULL, run INTEGER NOT NULL, time REAL NOT NULL, stored REAL NOT NULL,
-    data BLOB NOT NULL
+    checksum INTEGER NOT NULL, data BLOB NOT NULL
 );
 CREATE INDEX records_in_order ON records (stream, series, position, run, time);
 -- What brings a stream's engine back. A long entry takes several rows, of which one is `last`.
@@ -72,8 +72,10 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
 
 def open_to_inspect(path: Path) -> sqlite3.Connection | None:
     """A checked connection that changes nothing on disk, or None where there is no store yet."""
-    if not path.exists() or not path.stat().st_size:
+    if not path.exists():
         return None
+    if not path.stat().st_size:
+        raise damaged(path, "it is empty")
     # Even a reader makes side files, unless it may ignore the write-ahead log.
     has_log = path.with_name(f"{path.name}-wal").exists()
     try:
@@ -95,6 +97,11 @@ def _check(connection: sqlite3.Connection, path: Path) -> None:
         )
     if connection.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
         raise damaged(path, "it is not a livetaper store")
+    for table in ("streams", "runs", "records", "journal"):
+        if not connection.execute(
+            "SELECT 1 FROM sqlite_master WHERE name = ?", (table,)
+        ).fetchone():
+            raise damaged(path, f"it has no table {table}")
     deadline = time.monotonic() + _CHECK_SECONDS
     connection.set_progress_handler(lambda: time.monotonic() > deadline, 1000)
     try:
@@ -114,7 +121,7 @@ def open_to_read(path: Path, options: str = "mode=ro") -> sqlite3.Connection:
 
 def open_to_write(path: Path) -> sqlite3.Connection:
     try:
-        if not path.exists() or not path.stat().st_size:
+        if not path.exists():
             _create(path)
         # Another program's lock must not hold up live frames for long.
         connection = sqlite3.connect(path, timeout=0.2, check_same_thread=False)

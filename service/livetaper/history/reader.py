@@ -1,6 +1,8 @@
 """Reads one stream's history from any thread. No read holds the store for long."""
 
 import math
+import sqlite3
+import zlib
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -93,13 +95,17 @@ class History:
             return np.fromiter(connection.execute(query, self._values(series, span)), _PLACE)
 
     def _fetch(self, series: Series, span: Span, ending: str) -> list[Record]:
-        query = f"SELECT run, position, time, data, id {_WITHIN} ORDER BY position {ending}"
+        query = (
+            f"SELECT run, position, time, checksum, data, id {_WITHIN} ORDER BY position {ending}"
+        )
         records, size = [], 0
         with closing(open_to_read(self._path)) as connection:
             connection.execute("BEGIN")  # so that retention can't take a run from under its records
-            for run, index, time, data, order in connection.execute(
+            for run, index, time, checksum, data, order in connection.execute(
                 query, self._values(series, span)
             ):
+                if zlib.crc32(data) != checksum:
+                    raise sqlite3.DatabaseError(f"{series} record {index} is damaged")
                 if run not in self._runs:
                     (info,) = connection.execute(
                         "SELECT info FROM runs WHERE stream = ? AND number = ?", (self._stream, run)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ class View(NamedTuple):
     freqs: Floats
 
 
+@lru_cache(maxsize=64)
 def view_of(run: RunInfo, selection: Selection) -> View:
     rows = list(range(len(run.channels)))
     if selection.channels:

@@ -2,6 +2,7 @@
 
 import sqlite3
 import time
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict
@@ -110,9 +111,10 @@ class Store:
                     execute(
                         "INSERT INTO runs VALUES (?, ?, NULL, ?)", (*key, orjson.dumps(asdict(run)))
                     )
+            place = (stream, record.series, record.index, run.number, record.time, now)
             execute(
-                "INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
-                (stream, record.series, record.index, run.number, record.time, now, record.data),
+                "INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (*place, zlib.crc32(record.data), record.data),
             )
 
     def _close_runs(self, stream: int) -> None:
