@@ -160,7 +160,8 @@ def _open_inlets(
     for address in config.connect:
         add(Inlet(context, curve)).connect(address)
     for source in config.sources:
-        add(Inlet(context, None, source.stream, source.decoder().decode)).connect(source.endpoint)
+        inlet = Inlet(context, None, source.stream, source.decoder().decode, source.part_bytes)
+        add(inlet).connect(source.endpoint)
     return inlets, endpoint
 
 

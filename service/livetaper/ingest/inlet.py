@@ -17,7 +17,8 @@ Decode = Callable[[list[bytes]], list[wire.Message]]
 
 # ZeroMQ hangs up on a larger part before reading it. Between the two, the refusal has a reason.
 _HANG_UP_BYTES = 2 * limits.MESSAGE_BYTES
-_HELD_PER_PEER = 16  # messages
+# Where parts are small, many messages may wait: a producer that can't be held back needs that.
+_HELD_PER_PEER_BYTES = 1024 * limits.MIB
 _REDIAL_SECONDS = 1.0
 _PEER_EVENTS = (
     zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
@@ -29,7 +30,7 @@ class EndpointError(LivetaperError):
 
 
 class Inlet:
-    """`stream` and `decode` are for a producer with a format of its own."""
+    """`stream`, `decode` and `part_bytes` are for a producer with a format of its own."""
 
     def __init__(
         self,
@@ -37,15 +38,17 @@ class Inlet:
         curve: Curve | None = None,
         stream: str | None = None,
         decode: Decode | None = None,
+        part_bytes: int = _HANG_UP_BYTES,
     ) -> None:
+        self._most_bytes = min(part_bytes, limits.MESSAGE_BYTES)
         self.stream, self._decode = stream, decode
         self._dialled: str | None = None
         self._hung_up_at: float | None = None
         self.peers = 0
         self.socket = context.socket(zmq.SUB)
         self.socket.linger = 500  # ms, for the last receipts
-        self.socket.rcvhwm = _HELD_PER_PEER
-        self.socket.maxmsgsize = _HANG_UP_BYTES
+        self.socket.rcvhwm = _HELD_PER_PEER_BYTES // part_bytes
+        self.socket.maxmsgsize = part_bytes
         self.socket.backlog = 1024
         # Not ZeroMQ's heartbeats, which would time out on a publisher that is being held back.
         self.socket.tcp_keepalive = 1
@@ -120,7 +123,7 @@ class Inlet:
                 self.socket.disconnect(self._dialled)
             self.socket.connect(self._dialled)
             raise InputError(
-                f"{self._dialled} sent a message over the limit of {limits.MESSAGE_BYTES} bytes, "
+                f"{self._dialled} sent a message over the limit of {self._most_bytes} bytes, "
                 "or is not a publisher that this service can read"
             )
 
