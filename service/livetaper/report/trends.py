@@ -50,8 +50,8 @@ def _suppression(axes: Axes, report: Report, seconds: float) -> None:
     _feature(axes, report, seconds, "suppression_ratio", "suppression ratio", lambda x: 100 * x)
     times = _pooled(report, report.times) / seconds
     quality = 100 * _pooled(report, np.median(report.feature("quality"), axis=1))
-    axes.fill_between(times, quality, step="mid", color="0.9", linewidth=0, zorder=0)
-    axes.plot([], [], color="0.8", label="signal quality")
+    axes.fill_between(times, quality, step="mid", color="#f6ecd2", linewidth=0, zorder=0)
+    axes.plot([], [], color="#ecd9a4", label="signal quality")
     axes.set_ylim(-4, 104)
     _finish(axes, report, "Suppression and quality", "Share (%)")
 
