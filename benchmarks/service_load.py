@@ -89,9 +89,19 @@ async def listening(url, beds):
             websocket = await stack.enter_async_context(open_websocket(url, bed, "format=binary"))
             listeners.append(asyncio.create_task(listen(websocket, bed)))
         await asyncio.sleep(0.2)
+        before = _windows(beds)
         yield arrivals
-        await asyncio.sleep(1)  # for the last frames
-    await asyncio.gather(*listeners)
+        deadline = time.monotonic() + 10
+        while len(arrivals) < _windows(beds) - before and time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
+        for listener in listeners:
+            if listener.done():
+                listener.result()
+            listener.cancel()
+
+
+def _windows(beds):
+    return sum(bed.samples // WINDOW for bed in beds)
 
 
 def open_websocket(url, bed, query, **options):

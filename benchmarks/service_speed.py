@@ -111,7 +111,7 @@ def latency():
         for _ in range(REPEATS):
             ours += asyncio.run(measure(service, beds))
             relayed += asyncio.run(measure(relay, relayed_beds))
-    assert len(ours) == len(relayed) == REPEATS * 400
+    assert len(ours) == len(relayed) == REPEATS * 400, (len(ours), len(relayed))
     work = "Last sample to filtered frame, 100 streams of 21 channels"
     row(work, spread(ours), f"bare relay: {spread(relayed)}", "≤ 5 ms, ≤ 25 ms")
     refits = [arrival for arrival in ours if (arrival[0] + 1) % REFIT_EVERY == 0]
