@@ -12,6 +12,7 @@ from livetaper.matching.alignment import align
 from livetaper.matching.track import Track
 from tests import enf_scenes
 from tests.enf_scores import (
+    PEAK_SECONDS,
     WARM_UP,
     Points,
     added_hum,
@@ -26,7 +27,7 @@ from tests.recordings import DATA
 
 HAS_LIBHUM = find_spec("libhum") is not None
 METHODS = ["smoothed", "filtered", "spectrogram peak", *["libhum"] * HAS_LIBHUM]
-SEEDS = range(100, 104)
+SEEDS = range(200, 204)
 SCENE_SECONDS = 180
 
 
@@ -74,7 +75,9 @@ def weak_hum():
         scenes = [added_hum(number, snr) for number in (2, 3, 4)]
         tracks = [every_method(scene.samples, scene.rate, 50, 4) for scene in scenes]
         for method in METHODS:
-            found = score(*zip([each[method] for each in tracks], scenes, strict=True))
+            # The peers' last frames run off the end of the sound.
+            whole = [each[method].between(0, 480 - PEAK_SECONDS / 2) for each in tracks]
+            found = score(*zip(whole, scenes, strict=True))
             covered = percent(found.covered) if method in METHODS[:2] else ""
             row(str(snr), method, millihertz(found.rms), percent(found.reported), covered)
 

@@ -28,7 +28,8 @@ class Scene:
     def truth(self, times):
         """The phase's slope around each time."""
         start, end = (
-            np.interp(times + side * TRUTH_SECONDS / 2, self.times, self.cycles) for side in (-1, 1)
+            np.interp(times + side * TRUTH_SECONDS / 2, self.times, self.cycles, np.nan, np.nan)
+            for side in (-1, 1)
         )
         return (end - start) / TRUTH_SECONDS
 

@@ -8,7 +8,9 @@ from tests.enf_scores import WARM_UP, added_hum, read, scatter, score, spectrogr
 
 def test_a_room_microphone_agrees_with_the_mains_recorded_beside_it():
     points = track(*read("room_50hz"))["smoothed"]
-    assert scatter(points, spectrogram_peak(*read("mains/001"), 50)) <= 0.0025
+    reference = spectrogram_peak(*read("mains/001"), 50)
+    assert scatter(points, reference) <= 0.0025
+    assert scatter(points.between(405, 435), reference) <= 0.0025  # where an appliance starts
     assert points.between(WARM_UP).reported >= 0.9
 
 

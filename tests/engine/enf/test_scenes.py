@@ -32,6 +32,11 @@ def test_no_hum_is_claimed(seed, name):
         assert points.reported <= 0.02
 
 
+@pytest.mark.parametrize(("name", "seed"), [("music", 100), ("steady tone", 102)])
+def test_a_moment_of_likeness_to_hum_leaves_no_track(name, seed):
+    assert track(WITHOUT_HUM[name](seed, 180).samples, RATE)["smoothed"].reported == 0
+
+
 @pytest.mark.parametrize("level", [0, 1])
 def test_silence_and_white_noise_hold_no_hum(level):
     samples = level * np.random.default_rng(0).standard_normal(SECONDS * 1000)

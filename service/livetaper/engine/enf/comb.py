@@ -72,7 +72,8 @@ class Comb:
         self._prior = np.log((1 + _LINE_SNR) / _PRESENCE[:harmonics, None]).astype(np.float32)
 
     def start(self) -> NoiseFloor:
-        return NoiseFloor(*(np.zeros((*self._shape, _GROUPS), np.float32) for _ in range(2)))
+        flat = np.zeros((*self._shape, _GROUPS), np.float32)
+        return NoiseFloor(flat, flat.copy())
 
     def listen(self, noise: NoiseFloor, recent: Bands) -> Floats:
         """The last frame's spectrum in each band, which the noise floor learns from."""

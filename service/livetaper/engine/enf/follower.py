@@ -110,6 +110,7 @@ class Follower:
         if path.grids[-1] >= 0 and (
             not state.lock or _is_displaced(state.lock, path, state.drift.pace)
         ):
+            _release(state)
             state.lock = self._acquire(state, path)
         if state.lock:
             self._follow(state, state.lock, path)
@@ -186,7 +187,7 @@ class Follower:
             if lock.settled:
                 state.last_frequency, state.seconds_without_hum = mains + lock.offset, 0
         if (disputed[-1] and not present[-4:].any()) or not abs(lock.offset) < 1.5 * REACH:
-            state.lock = None
+            _release(state)
 
     def _judge(self, state: ChannelState, lock: Lock, fit: PhaseFit, present: Bools) -> None:
         lines = self._fitter.lines(fit.knots, np.pad(present, HALF_SPAN))
@@ -196,6 +197,14 @@ class Follower:
         frequency = self._grids[lock.grid] + lock.offset
         jump = abs(frequency - (state.last_frequency or frequency))
         judge(lock, lines, loudness, jump, state.seconds_without_hum)
+
+
+def _release(state: ChannelState) -> None:
+    """Let go. A line that came and went far from nominal was more likely a note than the mains."""
+    if (lock := state.lock) and lock.confirmed and not (lock.settled or lock.proven):
+        for values in vars(state.readings).values():
+            values[max(_MEMORY_SECONDS - lock.seconds, 0) :] = np.nan
+    state.lock = None
 
 
 def _is_present(fit: PhaseFit, bands: Bands, agreed: Bools) -> Bools:

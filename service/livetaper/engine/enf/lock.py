@@ -121,6 +121,9 @@ def _gait(trail: Floats) -> tuple[int, float, float]:
 def _is_unlike_motor(lock: Lock, numbers: list[int], jump: float) -> bool:
     if not numbers:
         return False
+    # Beside a line that is watched for long enough, noise will sooner or later show a second one.
+    if lock.seconds > _TRAIL_SECONDS and not lock.confirmed:
+        numbers = numbers[: max(len(numbers) - 1, 1)]
     several = len(numbers) >= (2 if min(numbers) <= 6 else 3)
     low, moved = min(numbers) <= 2, lock.highest - lock.lowest
     if is_near(lock.offset):

@@ -180,7 +180,12 @@ class PhaseFitter:
         misfit = np.abs(sums - amplitude * weights) ** 2 / (weights + _TINY)
         excess = np.maximum(1.2 * (misfit @ pool) / ((weights > 0) @ pool + _TINY), 1)
         surge = np.maximum(np.abs(sums) - 1.3 * np.sqrt(power) * weights, 0)
-        excess = np.maximum(excess, surge**2 / (weights + _TINY) @ self._beside)
+        surge = surge**2 / (weights + _TINY) @ self._beside
+        # An appliance that starts up makes one harmonic surge, and shifts the phases of them all.
+        # A stray line makes one surge all the time, which says nothing of the others.
+        habit = np.sort(surge)[:, 3 * surge.shape[1] // 4, None]
+        shared = (surge / (1 + habit) ** 2).max(axis=0, initial=0)
+        excess = np.maximum(excess, np.maximum(surge, shared))
         trust = np.maximum(1 - (_FAINTEST / (clarity + _TINY)) ** 2, 0) / excess
 
         agreement = trust * (sums * amplitude.conj()).real
