@@ -3,6 +3,8 @@ import math
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import count, takewhile
 
 import numpy as np
 import pytest
@@ -112,6 +114,33 @@ def test_the_callers_error_is_not_hidden_by_a_failure_to_close(nowhere, caplog):
     with pytest.raises(ZeroDivisionError):
         fail()
     assert "may not have arrived" in caplog.text
+
+
+def send_with_ctrl_c(publisher, moment):
+    """Python may raise it at any call or return. False where `send` is over before that many."""
+    events = count()
+
+    def trace(_frame, event, _argument):
+        if event in ("call", "return") and next(events) == moment:
+            raise KeyboardInterrupt
+        return trace
+
+    before = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        publisher.send([1.0])
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.settrace(before)
+    return False
+
+
+def test_ctrl_c_at_any_moment_of_a_send_leaves_the_run_able_to_end(service):
+    with Publisher("interrupted", 100, to=service.endpoint, lossless=True) as publisher:
+        moments = list(takewhile(partial(send_with_ctrl_c, publisher), count()))
+    assert len(moments) > 20
+    assert service.get("interrupted")["state"] == "ended"
 
 
 def test_the_service_promises_receipts_so_that_it_never_passes_for_a_bare_subscriber(service):

@@ -2,9 +2,11 @@
 
 import logging
 import math
+import queue
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from livetaper_client._link import Link
@@ -30,7 +32,9 @@ class Courier:
     def __init__(self, link: Link, outbox: Outbox, lossless: bool, timeout: float) -> None:
         self._link, self._outbox = link, outbox
         self.lossless, self._timeout = lossless, timeout
-        self._changed = threading.Condition()
+        # Not a Condition or an Event, which Ctrl-C can leave locked for good.
+        self._lock = threading.Lock()
+        self._bell: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._last_progress = time.monotonic()
         self._posted = 0
         self._bytes_since_asking = 0
@@ -49,11 +53,11 @@ class Courier:
         outbox, now = self._outbox, time.monotonic()
         message = Message(self._posted, dict(header), payload)
         dropped = []
-        with self._changed:
-            if payload:
-                self._wait_until(lambda: not self.lossless or outbox.has_room(message))
-                while not outbox.has_room(message):
-                    dropped.append(outbox.drop_oldest())
+        if payload:
+            self._wait_until(lambda: not self.lossless or outbox.has_room(message))
+        with self._lock:
+            while payload and not self.lossless and not outbox.has_room(message):
+                dropped.append(outbox.drop_oldest())
             self._bytes_since_asking += message.size
             if (
                 confirm
@@ -64,19 +68,18 @@ class Courier:
                 self._bytes_since_asking, self._last_asked = 0, now
             self._posted += 1
             outbox.add(message)
-            self._changed.notify_all()
+        self._bell.put(None)
         return dropped
 
     def wait_until_delivered(self) -> None:
         """The last message posted must have asked to be confirmed."""
         outbox = self._outbox
-        with self._changed:
-            self._is_awaited = True
-            self._changed.notify_all()
-            try:
-                self._wait_until(lambda: outbox.is_empty or (self._is_mute() and not outbox.next))
-            finally:
-                self._is_awaited = False
+        self._is_awaited = True
+        self._bell.put(None)
+        try:
+            self._wait_until(lambda: outbox.is_empty or (self._is_mute() and not outbox.next))
+        finally:
+            self._is_awaited = False
 
     def hurry(self) -> None:
         """Shortens the waits to come, for a program that is on its way out."""
@@ -84,9 +87,8 @@ class Courier:
 
     def stop(self, *, linger: bool) -> None:
         """With `linger`, lets ZeroMQ finish with a subscriber that confirms nothing."""
-        with self._changed:
-            self._stopping = True
-            self._changed.notify_all()
+        self._stopping = True
+        self._bell.put(None)
         self._thread.join()
         if not linger or self._outbox.is_empty:
             self._link.close(linger=0)
@@ -100,23 +102,28 @@ class Courier:
 
     def _wait_until(self, done: Callable[[], bool]) -> None:
         started = time.monotonic()
-        while self._refusal is None and not done():
-            if time.monotonic() - max(started, self._last_progress) > self._timeout:
-                raise UnreachableError(self._link.trouble())
-            self._changed.wait(_IDLE_SECONDS)
-        if self._refusal is not None:
-            reason, self._refusal = self._refusal, None
-            raise RefusedError(f"the service refused the samples: {reason}")
+        while True:
+            with self._lock:
+                reason, self._refusal = self._refusal, None
+                if reason is not None:
+                    raise RefusedError(f"the service refused the samples: {reason}")
+                if done():
+                    return
+                if time.monotonic() - max(started, self._last_progress) > self._timeout:
+                    raise UnreachableError(self._link.trouble())
+            time.sleep(_BUSY_SECONDS if self._link.listeners else _IDLE_SECONDS)
 
     def _run(self) -> None:
-        with self._changed:
-            while not self._stopping:
+        while not self._stopping:
+            with self._lock:
                 self._listen()
                 self._send()
                 self._complain()
-                self._changed.notify_all()
                 busy = self._link.listeners and (self._outbox.next or self._is_awaited)
-                self._changed.wait(_BUSY_SECONDS if busy else _IDLE_SECONDS)
+            with suppress(queue.Empty):
+                self._bell.get(timeout=_BUSY_SECONDS if busy else _IDLE_SECONDS)
+                while True:
+                    self._bell.get_nowait()
 
     def _listen(self) -> None:
         news = self._link.receive()

@@ -58,7 +58,8 @@ class Capture:
     """Numbers the blocks that PortAudio delivers, leaving room for the samples that it lost."""
 
     def __init__(self, sample_rate: float, inputs: list[int]) -> None:
-        self.blocks: queue.Queue[Block] = queue.Queue(_QUEUED_BLOCKS)
+        # Not a Queue, which Ctrl-C can leave locked, and the callback then waiting for good.
+        self.blocks: queue.SimpleQueue[Block] = queue.SimpleQueue()
         self._sample_rate, self._inputs = sample_rate, inputs
         self._position = 0
         self._due: float | None = None
@@ -70,8 +71,8 @@ class Capture:
             self._position += max(1, round((began - self._due) * self._sample_rate))
         self._due = began + count / self._sample_rate
         # An underflow is padded with zeros, which nobody recorded.
-        if not status.input_underflow and not self.blocks.full():
-            self.blocks.put_nowait(Block(self._position, data[:, self._inputs]))
+        if not status.input_underflow and self.blocks.qsize() < _QUEUED_BLOCKS:
+            self.blocks.put(Block(self._position, data[:, self._inputs]))
         self._position += count
 
 
