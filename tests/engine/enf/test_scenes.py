@@ -32,7 +32,9 @@ def test_no_hum_is_claimed(seed, name):
         assert points.reported <= 0.02
 
 
-@pytest.mark.parametrize(("name", "seed"), [("music", 100), ("steady tone", 102)])
+@pytest.mark.parametrize(
+    ("name", "seed"), [("music", 100), ("steady tone", 102), ("motor, three lines", 201)]
+)
 def test_a_moment_of_likeness_to_hum_leaves_no_track(name, seed):
     assert track(WITHOUT_HUM[name](seed, 180).samples, RATE)["smoothed"].reported == 0
 

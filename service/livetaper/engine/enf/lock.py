@@ -122,13 +122,13 @@ def _is_unlike_motor(lock: Lock, numbers: list[int], jump: float) -> bool:
     if not numbers:
         return False
     # Beside a line that is watched for long enough, noise will sooner or later show a second one.
-    if lock.seconds > _TRAIL_SECONDS and not lock.confirmed:
-        numbers = numbers[: max(len(numbers) - 1, 1)]
-    several = len(numbers) >= (2 if min(numbers) <= 6 else 3)
-    low, moved = min(numbers) <= 2, lock.highest - lock.lowest
+    stale = lock.seconds > _TRAIL_SECONDS and not lock.confirmed
+    sure = numbers[:-1] if stale and len(numbers) > 1 else numbers
+    several = len(sure) >= (2 if min(sure) <= 6 else 3)
+    low, moved = min(sure) <= 2, lock.highest - lock.lowest
     if is_near(lock.offset):
         return several or low or moved > _TREMBLES
-    if _is_voltage(numbers):
+    if _is_voltage(sure):
         return True
     # A grid that strays this far is a restless one.
     wanders = lock.swing > _WANDERS or moved > _ROAMS
