@@ -15,8 +15,7 @@ ENV PATH=/opt/livetaper/bin:$PATH \
     LIVETAPER_HOST=0.0.0.0 \
     LIVETAPER_PORT=8000 \
     LIVETAPER_BIND=tcp://0.0.0.0:5555 \
-    LIVETAPER_DATA_DIR=/data \
-    OPENBLAS_NUM_THREADS=1
+    LIVETAPER_DATA_DIR=/data
 VOLUME /data
 EXPOSE 8000 5555
 # The certificate is for the service's public name, so this check of its own port can't verify it.

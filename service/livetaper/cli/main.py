@@ -1,5 +1,6 @@
 """The `livetaper` command. Each subcommand is the `command` of the module with its name."""
 
+import os
 from importlib import import_module
 from typing import Any
 
@@ -26,6 +27,8 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in SUMMARIES:
             return None
+        # Before NumPy loads. The engine's matrices are small, so more threads would only spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         command: click.Command = import_module(f"livetaper.cli.{cmd_name}").command
         return command
 

@@ -1,6 +1,6 @@
 """The library's offline interface: push everything, finish, and stack the frames."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -12,6 +12,8 @@ from livetaper.engine.events import Alert, EnfPoint, Event, Frame, Parameters
 from livetaper.engine.monitor import Monitor, as_columns
 from livetaper.errors import InputError
 from livetaper.settings import Settings
+
+_BLOCK_SIZE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,17 +68,14 @@ def analyze(
             "transpose them to (samples, channels)"
         )
     monitor = Monitor(sample_rate, width if channels is None else channels, unit=unit, **settings)
-    return analyze_blocks(monitor, [columns])
-
-
-def analyze_blocks(monitor: Monitor, blocks: Iterable[ArrayLike]) -> Result:
-    """Push every block into a fresh monitor, and finish it."""
     events: list[Event] = []
-    for block in blocks:
+    for block in np.array_split(columns, 1 + columns.size // _BLOCK_SIZE):
         # Only the last model is kept, and the others are large.
         events += [each for each in monitor.push_events(block) if not isinstance(each, Parameters)]
-    events += monitor.finish_events()
+    return _gather(monitor, events + monitor.finish_events())
 
+
+def _gather(monitor: Monitor, events: list[Event]) -> Result:
     channels, bins = len(monitor.channels), len(monitor.freqs)
     stacked: dict[str, Any] = {}
     for kind in ("filtered", "smoothed"):

@@ -26,13 +26,18 @@ class Windower:
         return self._length - self.state.filled
 
     def add(self, block: Floats) -> Floats | None:
-        """Take (samples, inputs), `room` at most. Gives (inputs, window) once one is whole."""
+        """Take (samples, inputs), `room` at most. Gives (inputs, window) once one is whole.
+
+        The window is the caller's to overwrite, until the next call.
+        """
         state = self.state
         state.samples[:, state.filled : state.filled + len(block)] = block.T
         state.filled += len(block)
         if self.room:
             return None
-        window = state.samples
-        self.state = WindowState(np.zeros(window.shape), filled=self._length - self._hop)
-        self.state.samples[:, : self.state.filled] = window[:, self._hop :]
+        state.filled -= self._hop
+        if not state.filled:
+            return state.samples
+        window = state.samples.copy()
+        state.samples[:, : state.filled] = window[:, self._hop :]
         return window

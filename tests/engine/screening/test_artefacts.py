@@ -3,7 +3,6 @@ import pytest
 from scipy import signal
 
 from livetaper import Monitor
-from livetaper.engine.analysis import analyze_blocks
 from tests.eeg_signals import (
     RATE,
     brainlike,
@@ -155,6 +154,8 @@ def test_flags_and_features_do_not_depend_on_block_size():
     whole = run(samples)
     monitor = Monitor(RATE, 2, preset="eeg", unit="uV", estimator="multitaper")
     cuts = np.sort(np.random.default_rng(0).integers(0, len(samples), 400))
-    pieces = analyze_blocks(monitor, np.split(samples, cuts))
-    assert pieces.flags == whole.flags
-    np.testing.assert_equal(pieces.smoothed_features, whole.smoothed_features)
+    frames = [frame for block in np.split(samples, cuts) for frame in monitor.push(block)]
+    smoothed = [frame for frame in frames + monitor.finish() if frame.kind == "smoothed"]
+    assert [frame.flags for frame in smoothed] == whole.flags
+    for name, values in whole.smoothed_features.items():
+        np.testing.assert_equal([frame.features[name] for frame in smoothed], values)

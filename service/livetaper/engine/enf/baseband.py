@@ -19,7 +19,8 @@ SAMPLE_TIMES = (np.arange(BAND_RATE) + 0.5) / BAND_RATE
 RAMPS = np.stack([1 - SAMPLE_TIMES, SAMPLE_TIMES], axis=1).astype(np.float32)
 """How much each sample belongs to the start of its second, and how much to the end."""
 
-_WORKING_RATE = 2400  # its passband holds the top harmonic of 60 Hz
+# Its passband holds the top harmonic of 60 Hz, and soxr is quick to reach it from the usual rates.
+_WORKING_RATE = 3000
 _MARGIN = 15  # band samples on each side of a second, in which the filters settle
 _SPAN = BAND_RATE + 2 * _MARGIN
 _KEPT = slice(_MARGIN, _MARGIN + BAND_RATE)

@@ -32,6 +32,8 @@ _PERSISTENCE = 0.3
 _AVERAGED_OVER = 2.5
 _NOISE_LEFT = 0.6
 _POOLED_OVER = 4.0
+# What is pooled so widely changes slowly, so candidates are weighed at bins only this far apart.
+_WEIGHED_EVERY = 1.5
 # A shift counts once its square is this many times its variance.
 _SHIFT_THRESHOLD = 4.0
 # Pooling dilutes a narrow line's onset, so a bin's own residual counts past this many variances.
@@ -42,7 +44,7 @@ _MOST_BINS_FOR_A_MATRIX = 256
 @dataclass
 class AdaptiveLogState(LogState):
     prior: Floats
-    """(candidates, channels, bins)"""
+    """(candidates, channels, groups of bins)"""
     weights: Floats
     """The candidates' posterior in the last usable window."""
     counts: Floats
@@ -52,19 +54,20 @@ class AdaptiveLogState(LogState):
 
 
 class NeighbourAverage:
-    """A Hann-weighted mean over neighbouring bins."""
+    """A Hann-weighted mean over neighbouring bins, around each of those `at`."""
 
-    def __init__(self, bins: int, half_width: float) -> None:
+    def __init__(self, bins: int, half_width: float, at: slice) -> None:
+        self._at = at
         kernel = np.hanning(2 * max(1, round(half_width)) + 1)[1:-1]
         self._kernel = kernel / kernel.sum()
         self._matrix = None
         if bins <= _MOST_BINS_FOR_A_MATRIX:  # a product is several times quicker
-            self._matrix = correlate1d(np.eye(bins, dtype=np.float32), self._kernel)
+            self._matrix = correlate1d(np.eye(bins, dtype=np.float32), self._kernel)[:, at].copy()
 
     def __call__(self, values: Floats) -> Floats:
-        mean: Floats = (
-            correlate1d(values, self._kernel) if self._matrix is None else values @ self._matrix
-        )
+        if self._matrix is not None:
+            return values @ self._matrix
+        mean: Floats = correlate1d(values, self._kernel)[:, self._at]
         return mean
 
 
@@ -79,15 +82,20 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         self._nu = tapers * self._freedom
         self._noise_variance = 1 / self._nu
         self._log_bias = (np.log(self._nu) - digamma(self._nu)).astype(np.float32)
-        self._average = NeighbourAverage(bins, _AVERAGED_OVER * time_bandwidth)
-        self._pool = NeighbourAverage(bins, _POOLED_OVER * time_bandwidth)
+        step = round(_WEIGHED_EVERY * time_bandwidth)
+        self._centres = slice((bins - 1) % step // 2, None, step)
+        groups = len(range(bins)[self._centres])
+        nearest = (np.arange(bins) - self._centres.start + step // 2) // step
+        self._group_of_bin = nearest.clip(0, groups - 1)
+        self._average = NeighbourAverage(bins, _AVERAGED_OVER * time_bandwidth, slice(None))
+        self._pool = NeighbourAverage(bins, _POOLED_OVER * time_bandwidth, self._centres)
         bins_per_observation = tapers + 0.5  # neighbouring bins are correlated
         pooled_bins = min(bins, 1.6 * _POOLED_OVER * time_bandwidth)
         self._observations_pooled = max(1.0, pooled_bins / bins_per_observation)
         self._observations_in_all = max(1.0, bins / bins_per_observation)
         self._log_noise_variance = polygamma(1, self._nu).astype(np.float32)
         self._median_noise = 1.3 * float(polygamma(1, tapers)) / self._observations_in_all
-        counts = _FIRST_PRIOR * np.full((channels, bins), _FIRST_PRIOR_WINDOWS, np.float32)
+        counts = _FIRST_PRIOR * np.full((channels, groups), _FIRST_PRIOR_WINDOWS, np.float32)
         self.state = AdaptiveLogState(
             *self._blank(),
             prior=_fit_prior(counts),
@@ -111,7 +119,7 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
             "theta": np.ones(channels),
             "nu": np.full(channels, float(self._settings.tapers)),
             "candidate_variances": np.tile(_CANDIDATES.ravel(), (channels, 1)),
-            "candidate_priors": self.state.prior.transpose(1, 0, 2).copy(),
+            "candidate_priors": self.state.prior.transpose(1, 0, 2)[..., self._group_of_bin],
         }
 
     def _shape(self) -> Floats:
@@ -124,16 +132,18 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         variance = posterior.variance + shift_variance
         residual -= shift
         averaged = self._average(residual)
-        weights = self._weigh_candidates(averaged, variance)
+        expected = (variance + self._noise_variance)[:, self._centres].copy()
+        weights = self._weigh_candidates(averaged, expected)
         # One bin often dips deeply by chance, so a fall needs its neighbours' support.
         leap = np.maximum(residual, averaged - np.abs(averaged))
         jump = leap**2 - _JUMP_THRESHOLD * (variance + self._log_noise_variance)
-        innovation_variance = shift_variance + np.maximum(self._collapse(weights, variance), jump)
+        innovation_variance = shift_variance + np.maximum(self._collapse(weights, expected), jump)
         if learnable.all():
             state.weights = weights
             state.counts += weights
         else:
-            unseen = self._collapse(state.prior, posterior.variance)
+            expected = (posterior.variance + self._noise_variance)[:, self._centres]
+            unseen = self._collapse(state.prior, expected)
             innovation_variance = np.where(learnable, innovation_variance, unseen)
             shift = shift * learnable
             state.weights = np.where(learnable, weights, state.weights)
@@ -152,10 +162,13 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         belief = np.maximum(0, 1 - _SHIFT_THRESHOLD * noise / (median**2 + 1e-9))
         return belief * median, belief * noise
 
-    def _weigh_candidates(self, averaged: Floats, variance: Floats) -> Floats:
-        """Each candidate's posterior, taking the averaged residuals to be Gaussian."""
+    def _weigh_candidates(self, averaged: Floats, expected: Floats) -> Floats:
+        """Each candidate's posterior, taking the averaged residuals to be Gaussian.
+
+        `expected` is a residual's variance had nothing changed.
+        """
         energy = self._pool(averaged**2)
-        spread = _NOISE_LEFT * (variance + self._noise_variance) + _CANDIDATES
+        spread = _NOISE_LEFT * expected + _CANDIDATES
         cost = np.log(spread)
         cost += energy / spread
         cost -= cost.min(axis=0)
@@ -165,11 +178,11 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         weights /= weights.sum(axis=0)
         return weights
 
-    def _collapse(self, weights: Floats, variance: Floats) -> Floats:
-        """The one innovation variance whose Kalman gain is the mixture's mean gain."""
-        share = weights / (variance + self._noise_variance + _CANDIDATES)
+    def _collapse(self, weights: Floats, expected: Floats) -> Floats:
+        """Each bin's innovation variance whose Kalman gain is the mixture's mean gain."""
+        share = weights / (expected + _CANDIDATES)
         collapsed: Floats = (share * _CANDIDATES).sum(axis=0) / share.sum(axis=0)
-        return collapsed
+        return collapsed.take(self._group_of_bin, axis=1)
 
 
 def _fit_prior(counts: Floats) -> Floats:
