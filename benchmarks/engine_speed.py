@@ -68,7 +68,7 @@ def push_beside_fft_and_mne():
                 window, RATE, 0.5, 45, bandwidth=2, normalization="full", verbose=False
             )
 
-    ours, *baselines = 1e3 * median_seconds(pushing(windows), bare, mne) / len(windows)
+    ours, *baselines = 1e3 * median_seconds(pushing(windows), bare, mne, repeats=41) / len(windows)
     names = ("Bare tapered FFT and mean power", "MNE's `psd_array_multitaper`")
     for name, baseline in zip(names, baselines, strict=True):
         work = "`Monitor.push`, `eeg`, 64 channels"
@@ -86,20 +86,18 @@ def analyze_beside_dense():
     def ours():
         livetaper.analyze(samples, rate, estimator="dbmt", **paper.SETTINGS)
 
-    # A dense pass takes each taper in turn, and is too slow to repeat.
-    quick, dense = [], 0.0
-    for taper in tapers:
-        tapered = samples.reshape(-1, length) * taper
-        dense += median_seconds(
-            lambda tapered=tapered: dense_em_pass(tapered, 0.5, start, noise_variance, start),
-            repeats=1,
-        )[0]
-        quick.append(median_seconds(ours, repeats=5)[0])
+    # The dense pass is too slow to repeat, so ours is timed on both sides of it.
+    tapered = samples.reshape(-1, length) * tapers[0]
+    before = median_seconds(ours)
+    [dense] = median_seconds(
+        lambda: dense_em_pass(tapered, 0.5, start, noise_variance, start), repeats=1
+    )
+    quick = np.mean([before, median_seconds(ours)])
     row(
-        "`analyze`, DBMT, the paper's simulation",
-        f"{1e3 * np.median(quick):.0f} ms",
-        f"One EM pass of the dense Algorithm 1: {dense:.0f} s",
-        f"1 / {dense / np.median(quick):.0f}",
+        "`analyze`, DBMT, the paper's simulation, three tapers",
+        f"{1e3 * quick:.0f} ms",
+        f"One EM pass of the dense Algorithm 1, one taper: {dense:.0f} s",
+        f"1 / {dense / quick:.0f}",
     )
 
 
@@ -111,7 +109,7 @@ def enf_beside_real_time(rate=48_000, seconds=120):
         for block in blocks:
             monitor.push(block)
 
-    [ours] = median_seconds(push, repeats=7)
+    [ours] = median_seconds(push, repeats=21)
     row(
         "`Monitor.push`, `enf`, 48 kHz mono in 0.1 s blocks",
         f"{1e3 * ours / seconds:.2f} ms a second",

@@ -31,7 +31,7 @@ def inner(first: Numbers, second: Numbers) -> Floats:
     """Re(first · conj(second)) as (channels, bins), averaged over tapers where there are any."""
     if first.ndim == 2:
         return np.asarray(first, np.float64) * np.asarray(second, np.float64)
-    product: Floats = (first.real * second.real + first.imag * second.imag).mean(axis=1)
+    product: Floats = (first * second.conj()).real.sum(axis=1) / first.shape[1]
     return product
 
 

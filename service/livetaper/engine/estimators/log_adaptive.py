@@ -65,9 +65,11 @@ class NeighbourAverage:
             self._matrix = correlate1d(np.eye(bins, dtype=np.float32), self._kernel)[:, at].copy()
 
     def __call__(self, values: Floats) -> Floats:
-        if self._matrix is not None:
-            return values @ self._matrix
-        mean: Floats = correlate1d(values, self._kernel)[:, self._at]
+        mean: Floats
+        if self._matrix is None:
+            mean = correlate1d(values, self._kernel)[:, self._at]
+        else:
+            mean = values @ self._matrix
         return mean
 
 

@@ -25,7 +25,7 @@ def power_quantile(
     probability: float, power: Floats, variance: Floats, tapers: int, real_bins: Bools
 ) -> Floats:
     """`power` is mean|m_k|² and `variance` is Σ, both (channels, bins)."""
-    spread = np.sqrt(variance / (tapers * np.where(real_bins, 1, 2)))
+    spread = np.sqrt(variance * np.where(real_bins, 1 / tapers, 0.5 / tapers))
     amplitude = np.sqrt(power)
     radius = amplitude / spread
     excess = np.interp(radius, _RADII, _root_quantile_less_radius(probability, 2 * tapers))
