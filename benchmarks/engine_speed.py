@@ -3,6 +3,7 @@
 Run as `python -m benchmarks.engine_speed`, on a quiet machine, with OPENBLAS_NUM_THREADS=1.
 """
 
+import gc
 import subprocess
 import sys
 import time
@@ -142,6 +143,7 @@ def ageing():
         jobs.append(pushing(windows))
         for _ in range(rounds - 1):
             jobs[-1]()
+        gc.collect()  # which also empties the free lists that Python keeps
         held.append(tracemalloc.get_traced_memory()[0] / 1e3)
         tracemalloc.stop()
     times = 1e3 * median_seconds(*jobs) / len(windows)
