@@ -6,10 +6,11 @@ Run as `python -m benchmarks.eeg_accuracy`.
 import numpy as np
 from scipy import stats
 
+from benchmarks.scores import decibels
 from benchmarks.tables import heading, row
 from livetaper.settings import EEG_BANDS
 from tests import eeg_signals, known_eeg
-from tests.eeg_signals import decibels, flagged, run, unused
+from tests.eeg_signals import flagged, run, unused
 from tests.recordings import DATA
 
 ESTIMATORS = {

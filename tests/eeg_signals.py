@@ -49,10 +49,6 @@ def unused(result, channel=0):
     return np.flatnonzero(np.isnan(result.filtered_features["total_power"][:, channel])).tolist()
 
 
-def decibels(ratio):
-    return 10 * np.log10(ratio)
-
-
 def sleep_recording():
     """Samples at 100 Hz, and a function from seconds to the scored stage."""
     samples = np.loadtxt(recording("eeg/sleep_100hz.csv"))

@@ -117,7 +117,7 @@ def _scores(ours: Floats, theirs: Floats) -> tuple[Floats, Floats]:
     energy = sums(theirs**2, here) + sums(there, ours**2) - 2 * chance
     floor = 1e-10 * np.maximum(counts, 1)  # so that two constant tracks score 0
     scores = 2 * (sums(theirs, ours) - chance) / (energy + floor)
-    enough = counts >= max(counts.max() / 2, _FEWEST_CHANGES)
+    enough = counts >= max(float(counts.max()) / 2, _FEWEST_CHANGES)
     return np.where(enough, scores, -1), counts
 
 

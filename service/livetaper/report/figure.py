@@ -69,7 +69,7 @@ def draw(report: Report) -> Figure:
         image = spectrograms.draw(axes, channel)
         axes.set_title(_shortened(report.channels[channel], 80 // columns))
         is_lowest = channel + columns >= len(channels) and (columns > 1 or not trends)
-        _time_axis(axes, end / seconds, unit if is_lowest else None)
+        _time_axis(axes, float(end / seconds), unit if is_lowest else None)
         if channel % columns:
             axes.tick_params(labelleft=False)
         else:
@@ -87,7 +87,7 @@ def draw(report: Report) -> Figure:
     for place, trend in enumerate(trends):
         axes = figure.add_subplot(grid[rows + place, :])
         trend(axes, report, seconds)
-        _time_axis(axes, end / seconds, unit if place == len(trends) - 1 else None)
+        _time_axis(axes, float(end / seconds), unit if place == len(trends) - 1 else None)
         panels.append(axes)
     figure.align_ylabels(panels)
     if trends:

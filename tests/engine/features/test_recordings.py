@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from benchmarks.scores import decibels
 from livetaper.settings import EEG_BANDS
 from tests.eeg_signals import (
     anaesthesia_recording,
-    decibels,
     flagged,
     openbci_recording,
     run,

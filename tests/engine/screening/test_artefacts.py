@@ -2,19 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from benchmarks.scores import decibels
 from livetaper import Monitor
-from tests.eeg_signals import (
-    RATE,
-    brainlike,
-    decibels,
-    during,
-    flagged,
-    noise,
-    run,
-    times,
-    tone,
-    unused,
-)
+from tests.eeg_signals import RATE, brainlike, during, flagged, noise, run, times, tone, unused
 
 pytestmark = pytest.mark.filterwarnings("error")
 T = times(60)

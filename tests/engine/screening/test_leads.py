@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from benchmarks.scores import decibels
 from tests.eeg_signals import (
     RATE,
     WINDOW,
     brainlike,
-    decibels,
     during,
     flagged,
     noise,

@@ -102,7 +102,7 @@ class PhaseFitter:
         """Improve `phase`. `bands` is (seconds, harmonics), and `noise` each harmonic's floor."""
         every = self._demodulate(bands, noise, phase, _NEAR)
         useful = every.clarity.max(axis=1) > _FAINTEST
-        knots = Knots(*(part[useful] for part in every))
+        knots = Knots._make(part[useful] for part in every)
         # Only clear hum may overrule the prior. Faint hum that seems to has slipped a cycle.
         snr = self._snr(every, self._kernels[_NEAR])
         ease = max(np.sort(snr.sum(axis=0))[3 * len(phase) // 4] / _CLEAR_SNR, 1)

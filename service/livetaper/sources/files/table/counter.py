@@ -63,4 +63,5 @@ def learn_counter(counts: Floats) -> SampleCounter | None:
     trusted = [fall + step for fall, seen in wraps.most_common(1) if seen > 1]
     if wraps and np.log2(longest) % 1 == 0:
         trusted = [longest]
-    return SampleCounter(int(step), int(repeats), int(trusted[0]) if trusted else None, zero)
+    cycle = int(trusted[0]) if trusted else None
+    return SampleCounter(int(step), int(repeats), cycle, float(zero))
