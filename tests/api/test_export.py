@@ -93,3 +93,13 @@ def test_the_enf_track_is_exported(service, sender, name):
     cells = [float(row["enf_smoothed"] or "nan") for row in export(service, name, format="csv")]
     np.testing.assert_allclose(cells, track[:, 0], rtol=0, atol=1e-6)
     assert len(export(service, name, format="csv", table="frames", arrays="")) == 8
+
+
+def test_each_run_is_exported_with_its_own_settings(service, sender, name):
+    sender.send(name, NOISE[:400])
+    service.wait_until(name, lambda stream: stream["counters"]["messages"])
+    service.http.put(stream_path(name), json={"confidence": 0.5}).raise_for_status()
+    sender.send(name, NOISE[:400], end=True)
+    service.wait_until_ended(name)
+    by_run = json.loads(export(service, name)["run_settings"].item())
+    assert {run: each["confidence"] for run, each in by_run.items()} == {"0": 0.95, "1": 0.5}

@@ -124,3 +124,11 @@ def test_malformed_messages_are_counted_and_logged_and_harm_nothing(service, sen
     assert "3 bytes" in stream["counters"]["last_rejects"][-1]["reason"]
     assert f'livetaper_rejects_total{{stream="{name}"}} 2.0' in service.http.get("/metrics").text
     assert "3 parts" in str(service.http.get("/v1/streams").json()["counters"]["last_rejects"])
+
+
+def test_a_start_time_that_moves_with_each_block_is_explained(service, sender, name):
+    for block in range(5):
+        sender.send(name, NOISE[:20], start_time=START + block / 5)
+    counters = service.wait_until(name, lambda now: now["counters"]["messages"] == 5)["counters"]
+    assert counters["rejects"] == 3
+    assert "start_time is the time of sample 0" in counters["last_rejects"][-1]["reason"]

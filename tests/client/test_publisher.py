@@ -12,7 +12,7 @@ import zmq
 
 from livetaper_client import ClientError, Publisher, RefusedError, UnreachableError
 from tests.publishing import assert_analysed, deaf_port, noise
-from tests.running import PATIENCE
+from tests.running import PATIENCE, stream_path
 
 
 @pytest.fixture
@@ -204,3 +204,20 @@ def test_the_service_can_connect_to_a_publisher_that_binds(service):
     with Publisher("bound", 100, to=service.dialled, bind=True, timeout=PATIENCE) as publisher:
         publisher.send(noise(1000))
     assert_analysed(service, "bound", noise(1000), 100)
+
+
+@pytest.mark.parametrize("opening", ["with publisher", "if True"])
+def test_a_program_that_crashes_delivers_and_then_stalls(service, opening):
+    name = f"crashed {opening}"
+    rules = {"alerts": [{"feature": "stalled", "seconds": 0.2}]}
+    service.http.put(stream_path(name), json=rules).raise_for_status()
+    code = f"""from livetaper_client import Publisher
+publisher = Publisher("{name}", 100, to="{service.endpoint}")
+{opening}:
+    publisher.send(range(600))
+    publisher.flush()
+    raise OSError("unplugged")"""
+    assert subprocess.run([sys.executable, "-c", code], timeout=PATIENCE).returncode == 1
+    stream = service.wait_until(name, lambda now: now["alerts"] or now["state"] == "ended")
+    assert stream["state"] != "ended"
+    assert stream["counters"]["samples"] == 600

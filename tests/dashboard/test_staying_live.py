@@ -159,3 +159,12 @@ def test_it_asks_for_the_token_and_keeps_it_out_of_every_address(page, tmp_path)
         page.get_by_role("button", name="Forget token").click()
         expect(page.get_by_text("needs a token")).to_be_visible()
     assert not [address for address in [*addresses, page.url] if "s3cret" in address]
+
+
+def test_it_says_why_samples_are_refused(page, service):
+    configure(service, "refused", band=[900, 1000])
+    with service.sender() as sender:
+        sender.send("refused", tone(20, 4), sample_rate=RATE)
+        service.wait_until("refused", lambda stream: stream["counters"]["rejects"])
+    page.goto(f"{service.url}/#stream=refused")
+    expect(page.get_by_text("Refused: band: 900 to 1000 Hz holds no bin").last).to_be_visible()

@@ -26,12 +26,22 @@
  * @typedef {[number, number]} Range
  */
 
+const REFUSAL_SECONDS = 60;
+
 /** The spans on offer, in seconds. */
 export const SPANS = [60, 300, 600, 1800, 3600, 10_800, 43_200];
 
 /** @param {{name: string}} stream @param {string} route */
 export function routeOf(stream, route) {
   return `v1/streams/${encodeURIComponent(stream.name)}/${route}`;
+}
+
+/** Why its samples were refused, if that was lately. @param {Description} stream */
+export function refusalOf({ counters, state }) {
+  const newest = counters.last_rejects.at(-1);
+  if (!newest) return "";
+  const isCurrent = state === "waiting" || Date.now() / 1000 - newest.time < REFUSAL_SECONDS;
+  return isCurrent ? `Refused: ${newest.reason}` : "";
 }
 
 /** Seconds from one window to the next. @param {Description} stream */

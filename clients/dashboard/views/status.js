@@ -2,6 +2,7 @@
 
 import { el, setList, setText } from "../app/dom.js";
 import { estimatorName, moment, significant } from "../app/format.js";
+import { refusalOf } from "../data/description.js";
 
 /** @typedef {import("../data/description.js").Description} Description */
 
@@ -75,9 +76,10 @@ function summaryOf({ settings, channels, sample_rate: rate }) {
 function noticeOf(stream, { state, notice }, feed, isPaused) {
   const newest = feed.latest?.end ?? stream.last_time;
   const lastSeen = newest === null ? "" : `Last spectrum ${moment(newest)}`;
-  if (state === "stale") return ["stale", `Not live: ${notice.toLowerCase()}`, lastSeen];
+  const detail = refusalOf(stream) || lastSeen;
+  if (state === "stale") return ["stale", `Not live: ${notice.toLowerCase()}`, detail];
   if (isPaused) return ["paused", "Paused", `at ${moment(feed.range[1])}`];
-  if (notice) return ["quiet", notice, lastSeen];
+  if (notice) return ["quiet", notice, detail];
   if (feed.fault) return ["quiet", "History is unavailable", feed.fault];
   if (feed.loading) return ["loading", "Loading history…"];
   const slack = CLOCK_SLACK_SECONDS + 2 * stream.settings.window;

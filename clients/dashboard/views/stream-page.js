@@ -1,7 +1,7 @@
 /** One stream's page. */
 
 import { button, el, openDialog, setList, setText } from "../app/dom.js";
-import { binWidth, usualSpan, visibleBand } from "../data/description.js";
+import { binWidth, refusalOf, usualSpan, visibleBand } from "../data/description.js";
 import { Feed } from "../data/feed.js";
 import { freshnessOf } from "../data/freshness.js";
 import { decimalsOf } from "../plots/chart.js";
@@ -116,7 +116,9 @@ export class StreamPage {
       this.#status.render(stream, freshnessOf(stream, this.#directory, this.#feed), this.#feed);
     }
     const headline = stream ? "Waiting for samples" : "No stream has this name";
-    setList(this.#absent, [headline, "It appears here as soon as a publisher sends it."], (text) =>
+    const detail =
+      (stream && refusalOf(stream)) || "It appears here as soon as a publisher sends it.";
+    setList(this.#absent, [headline, detail], (text) =>
       el(text === headline ? "h2" : "p", {}, text),
     );
   }

@@ -3,6 +3,7 @@
 import atexit
 import math
 import operator
+import sys
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
@@ -82,7 +83,7 @@ class Publisher:
 
         link = Link(stream, to, bind, server_key, client_key)
         self._courier = Courier(link, Outbox(buffer_bytes), lossless, timeout)
-        atexit.register(self.close)
+        atexit.register(self._close_at_exit)
 
     @property
     def lossless(self) -> bool:
@@ -127,7 +128,7 @@ class Publisher:
         if self._closed:
             return
         self._closed = True
-        atexit.unregister(self.close)
+        atexit.unregister(self._close_at_exit)
         delivered = False
         try:
             if self._has_sent:
@@ -146,13 +147,18 @@ class Publisher:
         if error_type is None:
             self.close()
             return
-        # The run still ends, but without a long wait, and without hiding the first error.
+        # Without a long wait, and without hiding the first error. Ctrl-C ends the run, but a
+        # crash leaves it open, so that the service sees a stall and raises its alert.
         self._courier.hurry()
         try:
-            self.close()
+            self.close(end=not issubclass(error_type, Exception))
         except ClientError as error:
             if not issubclass(error_type, ClientError):
                 log.warning("The last samples may not have arrived: %s.", error)
+
+    def _close_at_exit(self) -> None:
+        crashed = not hasattr(sys, "ps1") and hasattr(sys, "last_type")
+        self.__exit__(sys.last_type if crashed else None)
 
     def _confirm(self, end: bool) -> None:
         self._post(b"", first_sample=self.next_sample, end=end)

@@ -30,6 +30,7 @@ class Excerpt:
         numbers = np.union1d(self.windows["run"], self.points["run"]).tolist()
         runs = [self._runs[number] for number in numbers] or [present]
         self.run = runs[-1]
+        self.settings_by_run = {run.number: run.settings for run in runs}
         self.view = view_of(self.run, selection)
         for run in reversed(runs):
             if run.unit != self.run.unit or not _are_alike(view_of(run, selection), self.view):

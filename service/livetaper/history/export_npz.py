@@ -75,6 +75,7 @@ def _arrays(excerpt: Excerpt) -> Iterator[_Array]:
         "sample_rate": run.sample_rate,
         "start_time": 0.0,  # `times` are Unix seconds already
         "settings": json.dumps(run.settings),
+        "run_settings": json.dumps(excerpt.settings_by_run),
         "alerts": (b"[%s]" % b",".join(alert.data for alert in excerpt.alerts())).decode(),
     }
     for name, value in small.items():

@@ -44,6 +44,8 @@ class Stream:
         self._run: Run | None = None
         self._checked_signal: Signal | None = None
         self._last_entry: JournalUpdate | None = None
+        self.false_starts = 0
+        """Runs in a row that a header replaced before their first window had filled."""
         if state.run and not state.run.ended:
             self._run = Run(state.run, name, journal)
             planner.reserved[name] = state.run.memory
@@ -195,6 +197,9 @@ class Stream:
             old = before.state
             start_time, origin = old.start_time, timeline.first_sample(header, old)
             began, missed = old.time_at(origin), max(0, origin - old.position)
+        replaced = self._run.state if self._run else None
+        was_short = replaced and 0 < replaced.position - replaced.origin < replaced.info.window
+        self.false_starts = self.false_starts + 1 if was_short else 0
         run = self._start_run(layout, signal.preset, start_time, origin, began)
         self.state.counters.add(gaps=missed > 0, gap_samples=missed)
         self.state.last_heard = arrived

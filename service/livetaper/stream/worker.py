@@ -38,6 +38,10 @@ _TICK_SECONDS = 0.1
 _SAVE_SECONDS = 5.0
 _SAVE_AFTER_SILENCE_SECONDS = 0.5
 _SHORTEST_LIFE_SECONDS = 86_400
+_RESTLESS = (
+    "each message starts a new run before a window can fill; start_time is the time of sample 0, "
+    "so keep it, the rate and the channels the same"
+)
 
 
 class Delivery(NamedTuple):
@@ -123,6 +127,7 @@ class Worker:
     def _take(self, arrival: Arrival) -> bool:
         stream = self.registry.streams[arrival.message.stream]
         was_running, rest, refusal = stream.is_running, None, None
+        false_starts = stream.false_starts
         try:
             rest = stream.take(arrival.message, arrival.time, time.time())
         except LivetaperError as error:
@@ -132,6 +137,8 @@ class Worker:
             self.registry.fail(stream, error)
             # The fault may have lain in the old run alone, so a new one gets a try.
             rest, refusal = arrival.message if was_running else None, "the engine failed on it"
+        if stream.false_starts > false_starts > 0:  # one is only a publisher's restart
+            self.registry.reject(stream.name, _RESTLESS)
         self.registry.touch(stream)
         has_receipt = rest is None and arrival.message.header.receipt is not None
         if has_receipt:
