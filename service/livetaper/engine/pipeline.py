@@ -150,10 +150,14 @@ class Pipeline:
     def _frames(
         self, kind: Kind, windows: list[WindowFacts], estimates: list[Estimate]
     ) -> list[Frame]:
+        own = np.concatenate([facts.multitaper for facts in windows])
+        for row, words in enumerate(words for facts in windows for words in facts.flags):
+            if "flat" in words:  # a dead lead has a spectrum, but not the patient's
+                own[row] = np.nan
         spectral = self._features.of_spectra(
             np.concatenate([estimate.power for estimate in estimates]),
             np.concatenate([estimate.log_variance for estimate in estimates]),
-            np.concatenate([facts.multitaper for facts in windows]),
+            own,
         )
         # Copies, so that a caller who edits a filtered frame can't change the smoothed one.
         return [

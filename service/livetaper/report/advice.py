@@ -36,7 +36,9 @@ def findings(report: Report) -> Iterator[str]:
     if not usable.all():
         dead = [name for name, alive in zip(report.channels, usable, strict=True) if not alive]
         yield f"Warning: no usable window in {', '.join(dead)}."
-    if report.settings.preset == "eeg" and usable.any():
+        if not usable.any():  # in too small a unit, every lead passes for dead
+            power = report.window_powers()
+    if report.settings.preset == "eeg" and np.isfinite(power).any():
         yield from _unit_warning(report.layout.unit, math.sqrt(np.nanmedian(power)))
     if report.settings.preset == "enf":
         for name, track in zip(report.channels, report.enf().T, strict=True):

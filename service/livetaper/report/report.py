@@ -48,6 +48,7 @@ class Report:
         """[window][channel]: words, with spaces between."""
         self.alerts: list[Alert] = []
         self._tracks = {kind: Spool(scratch(), len(BOUNDS), width) for kind in KINDS}
+        self._powers = Spool(scratch(), 1, width)
         self._times, self._enf_times = array("d"), array("d")
 
     @property
@@ -61,6 +62,10 @@ class Report:
     def feature(self, name: str, kind: Kind = "smoothed") -> Floats:
         """(windows, channels)."""
         return self.features[kind].column(self.feature_names.index(name))
+
+    def window_powers(self) -> Floats:
+        """(windows, channels): each window's own power, which even a dead lead has."""
+        return self._powers.column(0)
 
     def enf(self, kind: Kind = "smoothed", bound: str = "") -> Floats:
         """(points, channels), in Hz."""
@@ -84,4 +89,5 @@ class Report:
         self.features[frame.kind].append([frame.features[name] for name in self.feature_names])
         if frame.kind == "smoothed":
             self._times.append(frame.time)
+            self._powers.append(frame.multitaper.sum(axis=1) * self.layout.bin_width)
             self.flags.append(tuple(sys.intern(" ".join(words)) for words in frame.flags))

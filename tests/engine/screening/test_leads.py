@@ -70,16 +70,18 @@ def test_a_constant_with_a_short_hole_is_flat():
     ids=["longest", "at the start", "at the end", "scattered", "close together"],
 )
 def test_bridging_makes_no_spike_under_strong_hum_and_offset(holes):
-    clean = 60_000 + 100 * times(2) + tone(60, 400, 2) + tone(10, 30, 2) + 5 * noise(2)
-    holed = clean.copy()
+    whole = tone(10, 30, 2) + 5 * noise(2)
+    holed = whole.copy()
     holed[holes] = np.nan
-    before, after = run(clean), run(holed)
+    nuisance = 60_000 + 100 * times(2) + tone(60, 400, 2)
+    after = run(holed + nuisance)
     assert after.flags == [[["mains", "bridged"]]]
-    for band in before.settings.bands:
-        change = (
-            after.filtered_features[f"{band}_power"] / before.filtered_features[f"{band}_power"]
+    for band in after.settings.bands:
+        power, of_whole, of_holed = (
+            each.filtered_features[f"{band}_power"] for each in (after, run(whole), run(holed))
         )
-        assert abs(decibels(change)) < 1
+        assert decibels(power / of_whole) < 1
+        assert abs(decibels(power / of_holed)) < 1
 
 
 def test_bridging_carries_a_tone_through_exactly():

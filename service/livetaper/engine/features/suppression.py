@@ -11,6 +11,7 @@ from livetaper.engine.arrays import Bools, Floats, Ints
 from livetaper.engine.features.recent import windows_in
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening import Screened
+from livetaper.engine.screening.bands import Glance
 from livetaper.engine.screening.faults import FLAT, NO_SIGNAL
 from livetaper.engine.units import microvolts_per
 
@@ -26,8 +27,8 @@ _BLOCKS_IN_A_STRETCH = 5
 _LOUD = 1e20
 """Anything this many thresholds large is loud enough, and still fits single precision."""
 
-# RMS amplitudes, in thresholds, at which a quiet lead is disconnected rather than suppressed.
-_QUIETER_THAN_ANY_AMPLIFIER, _HUM_OF_AN_OPEN_LEAD = 0.005, 10.0
+_HUM_OF_AN_OPEN_LEAD = 10.0
+"""RMS, in thresholds. Under this much hum, a quiet stretch may be a lead that has come off."""
 
 
 @dataclass
@@ -59,7 +60,6 @@ class Suppression:
         self._shortest = max(2, round(settings.suppression_duration * rate))
         self._edge = min(round(_EDGE_SECONDS * rate), length // 4)
         self._block = max(1, self._shortest // _BLOCKS_IN_A_STRETCH)
-        self._least_energy = layout.window * (_QUIETER_THAN_ANY_AMPLIFIER / self._scale) ** 2
         self._least_windows = windows_in(_LEAST_SECONDS, layout)
 
         freqs = np.arange(length) * layout.bin_width / 2
@@ -84,21 +84,21 @@ class Suppression:
         if math.isnan(self._scale) or screened.glance is None:
             return np.full(len(screened.usable), np.nan)
         slot, faults = state.windows % len(state.tallies), screened.faults
-        live = screened.energy > self._least_energy
+        live = faults & NO_SIGNAL == 0
         was_flat = state.was_flat
         # An amplifier fades into a dropout and out of it, so the windows beside one are left out.
-        dropouts = np.count_nonzero(faults & NO_SIGNAL) or np.count_nonzero(was_flat)
+        dropouts = np.count_nonzero(live) < len(live) or np.count_nonzero(was_flat)
         if dropouts:
-            live &= faults & NO_SIGNAL == 0
             state.was_flat = faults & FLAT > 0
             state.tallies[slot - 1][:, state.was_flat] = 0
 
-        suppressed = self._count(state, self._trace(state, screened, live))
+        suppressed = self._count(state, self._trace(state, screened.glance, live))
         if suppressed is None:
             state.tallies[slot, 0], state.tallies[slot, 1] = 0, live
         else:
-            hum = screened.glance.hum * screened.energy * (self._scale**2 / self._layout.window)
-            live &= (suppressed == 0) | (hum < _HUM_OF_AN_OPEN_LEAD**2)
+            if screened.glance.hum is not None:
+                hum = screened.glance.hum * (self._scale**2 / self._layout.window)
+                live &= (suppressed == 0) | (hum < _HUM_OF_AN_OPEN_LEAD**2)
             state.tail[:, ~live] = np.nan
             state.tallies[slot] = suppressed * live / self._new, live
         if dropouts:
@@ -110,22 +110,21 @@ class Suppression:
         ratio: Floats = np.minimum(share / measured, 1.0)
         return ratio
 
-    def _trace(self, state: SuppressionState, screened: Screened, live: Bools) -> Floats:
+    def _trace(self, state: SuppressionState, glance: Glance, live: Bools) -> Floats:
         """The old tail and the window's new part: (trace samples, channels), in thresholds.
 
         A burst tilts the line fitted to its own window, and the suppression beside it with it. So
         that line is put back, and only the electrode's drift over several windows is taken out.
         """
-        assert screened.glance
-        climb, state.mean = screened.trend[:, 0] - state.mean, screened.trend[:, 0]
+        climb, state.mean = glance.trend[:, 0] - state.mean, glance.trend[:, 0]
         state.climbs[state.windows % len(state.climbs)] = climb
         usual_climb = np.sort(state.climbs, axis=0)[len(state.climbs) // 2]
         drift = usual_climb * (self._layout.sample_rate / self._layout.hop)
-        norm = np.where(live, np.sqrt(screened.energy), np.nan)
-        terms = self._scale * np.array([norm, screened.trend[:, 1] - drift, climb - usual_climb])
+        norm = np.where(live, np.sqrt(glance.energy), np.nan)
+        terms = self._scale * np.array([norm, glance.trend[:, 1] - drift, climb - usual_climb])
         size, tilt, shift = np.maximum(np.minimum(terms, _LOUD), -_LOUD).astype(np.float32)
 
-        cosines = screened.glance.cosines[:, : len(self._gain)] * self._gain
+        cosines = glance.cosines[:, : len(self._gain)] * self._gain
         window = fft.idct(cosines, norm="ortho", overwrite_x=True).T
         trace = np.empty((len(state.tail) + len(window), len(size)), dtype=np.float32)
         new = np.multiply(window, size, out=trace[len(state.tail) :])

@@ -3,30 +3,38 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft
 
 from livetaper.engine.arrays import Bools, Floats
 from livetaper.engine.layout import Layout
+from livetaper.engine.screening.hum import TOP_OF_EEG, mains_lines
 
 SLOW, MIDDLE, FAST, FASTER, ABOVE_MAINS, WHOLE = range(6)
-_BANDS = [(0.5, 8.0), (8.0, 22.0), (26.0, 35.0), (35.0, 45.0), (66.0, 95.0), (0.0, 45.0)]
+_BANDS = [(0.5, 8.0), (8.0, 22.0), (26.0, 35.0), (35.0, 45.0), (66.0, 95.0), (0.0, TOP_OF_EEG)]
 
-_MAINS_SHARE, _MAINS_PROMINENCE = 0.1, 8.0
-_MAINS_LEAKAGE = 1e-6
+_INTERFERES, _STANDS_OUT = (0.1, 8.0), (0.003, 20.0)
+"""The share of the EEG plus the multiple of its flanks that a line must beat. Either has it taken
+out, and the first has it flagged."""
+_MAINS_LEAKAGE = 1e-9
 """The share of a line's power that may be left in each hertz after the line is taken out."""
-_HUM_DEGREE = 3
-"""Of the polynomials by which hum may swell and drift within a window."""
 _NOTHING, _LEAST_ENERGY = 1e-14, 1e-70
 
 
 class Glance(NamedTuple):
+    """A window's channels with any hum taken out."""
+
     cosines: Floats
-    """(channels, window): the orthonormal cosine transform of each channel scaled to unit norm,
-    with any hum taken out."""
+    """(channels, window): the orthonormal cosine transform of each channel scaled to unit norm."""
+    energy: Floats
+    """(channels,): the sum of squares before that scaling."""
+    trend: Floats
+    """(channels, 2): the mean, and the slope per second."""
     levels: Floats
     """(channels, bands): mean densities, dB on an arbitrary reference; 0 past Nyquist."""
-    hum: Floats
-    """(channels,): the share of the power that lies in a mains line, or 0 if none interferes."""
+    hum: Floats | None
+    """(channels,): the energy of the mains lines that interfere. None if no line was found."""
+    analysed: Floats
+    """(channels, window): the samples, which keep any hum that lies inside the analysed band."""
 
 
 class ScreeningBands:
@@ -36,59 +44,65 @@ class ScreeningBands:
         freqs = np.arange(layout.window) * layout.bin_width / 2
         self.reach_muscle = freqs[-1] > 38 and layout.bin_width <= 4
         half_width = max(1.0, 1.5 * layout.bin_width)
-        mains = (50, 60) if layout.settings.mains == "auto" else (layout.settings.mains,)
-        distances = [np.abs(freqs - hertz) for hertz in mains]
+        self._mains = mains_lines(layout)
+        distances = [np.abs(freqs - line.hertz) for line in self._mains]
         lines = [distance <= half_width for distance in distances]
         flanks = [(2 * half_width < away) & (away <= 6 * half_width) for away in distances]
         bands = [(low <= freqs) & (freqs < high) for low, high in _BANDS]
         columns = [
             *(_mean_over(band) for band in bands),
             *lines,
-            # A line interferes if it beats a share of the EEG, and a multiple of its flanks.
+            *lines,
             *(
-                _MAINS_PROMINENCE * line.sum() * _mean_over(flank) + _MAINS_SHARE * bands[WHOLE]
+                prominence * line.sum() * _mean_over(flank) + share * bands[WHOLE]
+                for share, prominence in (_INTERFERES, _STANDS_OUT)
                 for line, flank in zip(lines, flanks, strict=True)
             ),
         ]
         weights = np.array(columns, dtype=np.float32).T
         self._weights = np.ascontiguousarray(weights[: np.flatnonzero(weights.any(axis=1))[-1] + 1])
         self._decibels = np.array([10.0 * band.any() for band in bands])
-        self._lines = slice(len(bands), len(bands) + len(lines))
+        self._lines = slice(len(bands), len(bands) + 2 * len(lines))
         self._leakage = _MAINS_LEAKAGE * layout.bin_width / 2
-        self._hum_basis = _hum_basis(layout, [f for f in mains if f <= layout.sample_rate / 2])
 
-    def glance(self, samples: Floats, energy: Floats) -> Glance:
-        """`samples` is (channels, window), and `energy` is each row's sum of squares."""
+    def glance(self, samples: Floats, trend: Floats, energy: Floats) -> Glance:
+        """`samples` is (channels, window), less `trend`. `energy` is each row's sum of squares."""
+        cosines, sums, norm = self._transform(samples, energy)
+        lines = sums[:, self._lines]
+        beats = lines > sums[:, self._lines.stop :]
+        hum, floor, analysed = None, _NOTHING * norm, samples
+        if np.count_nonzero(beats):  # it leaks into every band, and would hide what is there
+            interferes, stands_out = np.hsplit(beats, 2)
+            hum = np.vecdot(lines[:, : len(self._mains)], interferes) * energy
+            calm, trend, analysed = self._take_out(samples, trend, cosines, interferes | stands_out)
+            energy = np.vecdot(calm, calm)
+            cosines, sums, norm = self._transform(calm, energy)
+            floor = floor + self._leakage * hum[:, None]
+        levels = self._decibels * np.log10(sums[:, : WHOLE + 1] * norm + floor)
+        return Glance(cosines, energy, trend, levels, hum, analysed)
+
+    def _transform(self, samples: Floats, energy: Floats) -> tuple[Floats, Floats, Floats]:
+        """The cosines at unit norm, their weighted sums, and the energy that scales those back."""
         # At unit norm, its squares fit single precision whatever its scale.
         energy = np.maximum(energy, _LEAST_ENERGY)[:, None]
         unit_norm = samples.astype(np.float32)
         unit_norm /= np.sqrt(energy).astype(np.float32)
         cosines = fft.dct(unit_norm, norm="ortho", overwrite_x=True)
-        sums = self._sums(cosines)
-        lines = sums[:, self._lines]
-        interferes = lines > sums[:, self._lines.stop :]
-        hum, floor = np.zeros(len(sums), dtype=np.float32), np.float32(_NOTHING)
-        if np.count_nonzero(interferes):  # it leaks into every band, and would hide what is there
-            hum = np.vecdot(lines, interferes)
-            floor = floor + self._leakage * hum[:, None]
-            cosines -= (cosines @ self._hum_basis * (hum > 0)[:, None]) @ self._hum_basis.T
-            sums = self._sums(cosines)
-        levels = self._decibels * np.log10((sums[:, : WHOLE + 1] + floor) * energy)
-        return Glance(cosines, levels, hum)
+        return cosines, np.square(cosines[:, : len(self._weights)]) @ self._weights, energy
 
-    def _sums(self, cosines: Floats) -> Floats:
-        return np.square(cosines[:, : len(self._weights)]) @ self._weights
-
-
-def _hum_basis(layout: Layout, mains: list[int]) -> Floats:
-    """(window, any): orthonormal columns that span the cosine transforms of hum."""
-    phases = 2 * np.pi * np.outer(mains, np.arange(layout.window) / layout.sample_rate)
-    swells = np.linspace(-1, 1, layout.window) ** np.arange(_HUM_DEGREE + 1)[:, None]
-    waves = (np.vstack([np.cos(phases), np.sin(phases)])[:, None] * swells).reshape(
-        -1, layout.window
-    )
-    basis: Floats = linalg.orth(fft.dct(waves, norm="ortho").T, rcond=1e-6).astype(np.float32)
-    return basis
+    def _take_out(
+        self, samples: Floats, trend: Floats, cosines: Floats, found: Bools
+    ) -> tuple[Floats, Floats, Floats]:
+        """The samples and trend less every line found, and the samples less the unwanted ones."""
+        calm, trend, analysed = samples.copy(), trend.copy(), samples.copy()
+        for line, rows in zip(self._mains, found.T, strict=True):
+            if rows.any():
+                hum, tilt = line.fit(calm[rows], cosines[rows])
+                calm[rows] -= hum
+                trend[rows] -= tilt
+                if line.unwanted:
+                    analysed[rows] -= hum
+        return calm, trend, analysed
 
 
 def _mean_over(chosen: Bools) -> Floats:

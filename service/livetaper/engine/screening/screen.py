@@ -9,6 +9,7 @@ from livetaper.engine.layout import Layout
 from livetaper.engine.montage import Montage, less_average
 from livetaper.engine.screening.artefacts import ArtefactCheck, ArtefactState
 from livetaper.engine.screening.bands import Glance, ScreeningBands
+from livetaper.engine.screening.dead import DeadCheck
 from livetaper.engine.screening.faults import (
     ARTEFACT,
     CLIPPED,
@@ -33,13 +34,11 @@ _FEWEST_TO_COMPARE, _LOOSE_ELECTRODE = 5, 20.0
 @dataclass(frozen=True)
 class Screened:
     samples: Floats
-    """(channels, window), less mean and trend. Finite everywhere, also where unusable."""
+    """(channels, window), less mean, trend and unwanted hum. Finite, also where unusable."""
     usable: Bools
-    """(channels,). The estimator predicts through the others."""
+    """(channels,). The estimator predicts through the others, but follows a dead lead."""
     faults: Ints
     """(channels,)"""
-    trend: Floats
-    """(channels, 2): the mean that was taken out, and the slope per second."""
     energy: Floats
     """(channels,): the sum of squares of `samples`."""
     glance: Glance | None
@@ -57,6 +56,7 @@ class Screen:
         seconds = (np.arange(layout.window) - (layout.window - 1) / 2) / layout.sample_rate
         self._line = np.array([np.ones(layout.window), seconds])
         self._line_energy = np.vecdot(self._line, self._line)
+        self._dead = DeadCheck(layout)
         self._eeg = None
         if layout.settings.preset == "eeg":
             bands = ScreeningBands(layout)
@@ -70,30 +70,39 @@ class Screen:
         faults = self._leads.mend(samples)
         trend = self._detrend(samples)
         if montage.kind == "bipolar":
+            silent = self._dead.silent(np.vecdot(samples, samples))
             first, second = montage.first, montage.second
             samples, trend = samples[first] - samples[second], trend[first] - trend[second]
             faults = faults[first] | faults[second]
         energy = self._measure(samples, trend, faults)
 
-        glance = None
+        glance = dead = None
         if self._eeg:
             bands, artefacts = self._eeg
-            glance = bands.glance(samples, energy)
-            artefacts.judge(self.state, samples, glance.levels, faults)
+            glance = bands.glance(samples, trend, energy)
+            artefacts.judge(self.state, glance.analysed, glance.levels, faults)
+            dead = self._dead.dead(glance)
+            if montage.kind == "bipolar":
+                dead |= silent[first] | silent[second]
 
         # The average comes last, so that a lead's artefact is known and can be kept out of it.
         if montage.kind == "average":
-            members = _fit_to_average(faults, energy)
+            members = _fit_to_average(faults, energy, dead)
             if members.sum() < 2:
                 faults[members] |= GAP
             else:
                 samples, trend = less_average(samples, members), less_average(trend, members)
                 energy = self._measure(samples, trend, faults, before=energy)
-                glance = bands.glance(samples, energy) if self._eeg else None
+                glance = bands.glance(samples, trend, energy) if self._eeg else None
 
-        if glance and np.count_nonzero(glance.hum):
+        usable = faults & UNUSABLE == 0
+        if glance and glance.hum is not None:
             faults[(glance.hum > 0) & (faults & NO_SIGNAL == 0)] |= MAINS
-        return Screened(samples, faults & UNUSABLE == 0, faults, trend, energy, glance)
+            samples, energy = glance.analysed, np.vecdot(glance.analysed, glance.analysed)
+        # A dead lead stays usable: it may be a live one in the wrong unit, whose spectrum is right.
+        if dead is not None and np.count_nonzero(dead):
+            faults[dead & (faults & NO_SIGNAL == 0)] |= FLAT
+        return Screened(samples, usable, faults, energy, glance)
 
     def _detrend(self, samples: Floats) -> Floats:
         trend: Floats = samples @ self._line.T / self._line_energy
@@ -112,8 +121,10 @@ class Screen:
         return energy
 
 
-def _fit_to_average(faults: Ints, energy: Floats) -> Bools:
+def _fit_to_average(faults: Ints, energy: Floats, dead: Bools | None) -> Bools:
     members: Bools = faults & UNUSABLE == 0
+    if dead is not None and (members & ~dead).any():
+        members &= ~dead
     if members.sum() >= _FEWEST_TO_COMPARE:
         members &= energy <= _LOOSE_ELECTRODE**2 * np.median(energy[members])
     clean = members & (faults & (ARTEFACT | CLIPPED) == 0)
