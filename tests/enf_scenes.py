@@ -165,6 +165,16 @@ def _trip(times):
     return -0.7 * (np.exp(-since / 60) - np.exp(-since / 5))
 
 
+def event(seed, seconds, size, duration, snr, harmonics, wander=0.02):
+    """The grid moves `size` Hz in `duration` s, from a little after 60 s on, and stays there."""
+    start = 60 + np.random.default_rng([seed, 11]).random()
+
+    def shift(times):
+        return np.interp(times, [start, start + duration + 1 / RATE], [0, size])
+
+    return hum(seed, seconds, snr, harmonics, 0.15 * wander, wander, shift)
+
+
 def _rumble(seed, seconds):
     """Noise that swells and fades, with resonances on the first even harmonics."""
     room = quiet(seed, seconds)
@@ -203,6 +213,8 @@ WITH_HUM = {
     "stops and returns": lambda s, n: spliced(
         hum(s, n // 3), quiet(s, n // 3), hum(s + 2, n // 3, shift=0.03)
     ),
+    "0.5 Hz drop in 10 s, direct": lambda s, n: event(s, n, -0.5, 10, 60, DIRECT),
+    "0.3 Hz step, microphone": lambda s, n: event(s, n, 0.3, 0, 30, MICROPHONE),
 }
 WITHOUT_HUM = {
     "room noise": quiet,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from livetaper.engine.arrays import Bools, Floats, Ints
+from livetaper.engine.enf import swerve
 from livetaper.engine.enf.baseband import HARMONICS, REACH, Bands
 from livetaper.engine.enf.comb import (
     FRAME_HOP,
@@ -26,14 +27,18 @@ HALF_SPAN = 2
 _MEMORY_SECONDS = 48
 _KNOTS = np.arange(_MEMORY_SECONDS + 1)
 _POINTS = _KNOTS[HALF_SPAN:-HALF_SPAN]
+_CORNERS = np.clip(_POINTS[:, None] + np.arange(-HALF_SPAN - 2, HALF_SPAN), 0, _MEMORY_SECONDS - 3)
 _FRAMES = np.arange(_MEMORY_SECONDS - FRAME_SECONDS // 2, 0, -FRAME_HOP)[::-1]  # their middles
 _REMOTENESS = remoteness(OFFSETS)
 _AGREEMENT = 0.03  # Hz
 _DISPUTE_FRAMES = 3
 _LOUD = 8.0  # an SNR that noise doesn't reach, even for a few seconds
 _FADED = 0.4
+_LEFT_BEHIND = 0.05  # of the usual loudness
 _CALM_PACE = 0.005  # Hz a second
 _WIDEST_ERROR = 0.03  # Hz
+_ABRUPT, _ABRUPT_SHARE = 0.05, 0.05  # Hz in 2 s, and how much of any more is error
+_CHASE_SECONDS = FRAME_SECONDS
 # Real grids are a little smoother than the prior, but for a flutter that only loud hum shows.
 _SMOOTHER_THAN_PRIOR, _FLUTTER = 0.85, 0.0004
 
@@ -125,9 +130,9 @@ class Follower:
 
     def _take_frame(self, state: ChannelState) -> None:
         remote = np.tile(_REMOTENESS, (len(self._grids), 1))
-        if (lock := state.lock) and lock.proven:
+        if (lock := state.lock) and (lock.proven or lock.chasing):
             then = lock.phase[_FRAMES[-1] + 1] - lock.phase[_FRAMES[-1]]
-            if lock.secure:
+            if lock.secure or lock.chasing:
                 hold(state.trellis, lock.grid, nearest_candidate(then))
                 if not state.seconds % FRAME_SECONDS:
                     self._comb.listen(state.noise, state.recent)
@@ -156,8 +161,7 @@ class Follower:
 
     def _follow(self, state: ChannelState, lock: Lock, path: _Path) -> None:
         bands, noise = self._evidence(state, lock)
-        calm = lock.secure and state.drift.pace < _CALM_PACE
-        fit = self._fitter.fit(bands, noise, lock.phase, state.drift, catch_up=not calm)
+        fit, doubt = self._fit(state, lock, bands, noise)
         lock.phase = fit.phase
         offsets, errors = _mean_frequencies(fit, state.drift)
 
@@ -166,15 +170,16 @@ class Follower:
         present = _is_present(fit, bands, agreed) & (errors < _WIDEST_ERROR)
         first = max(_MEMORY_SECONDS - lock.seconds, 0)  # earlier points belong to other locks
         present[:first] = False
+        errors = np.hypot(errors, doubt)
         lock.cover(np.where(present, offsets, np.nan), errors)
 
         mains, was_confirmed = self._grids[lock.grid], lock.confirmed
         if not lock.settled:
             self._judge(state, lock, fit, present)
-        clear = fit.carried.sum() > 1 and fit.loudness[-HALF_SPAN] > _LOUD
+        clear = present[-1] and fit.carried.sum() > 1 and fit.loudness[-HALF_SPAN] > _LOUD
         lock.secure = bool(lock.settled and clear and is_near(lock.offset))
         if lock.confirmed or was_confirmed:
-            blank = np.where(present & lock.confirmed, 0, np.nan)[first:]
+            blank = np.where(present & lock.confirmed & (errors < _WIDEST_ERROR), 0, np.nan)[first:]
             readings = state.readings
             readings.frequency[first:] = mains + offsets[first:] + blank
             readings.error[first:] = errors[first:] + blank
@@ -186,16 +191,37 @@ class Follower:
             self._fitter.learn(state.drift, fit)
             if lock.settled:
                 state.last_frequency, state.seconds_without_hum = mains + lock.offset, 0
-        if (disputed[-1] and not present[-4:].any()) or not abs(lock.offset) < 1.5 * REACH:
+        faded = disputed[-1] and not (lock.chasing or present[-4:].any())
+        if faded or not abs(lock.offset) < 1.5 * REACH:
             _release(state)
+
+    def _fit(
+        self, state: ChannelState, lock: Lock, bands: Bands, noise: Floats
+    ) -> tuple[PhaseFit, Floats]:
+        """The phase brought up to date, and the Hz by which a swerve may upset each point."""
+        calm = lock.secure and state.drift.pace < _CALM_PACE
+        fit = self._fitter.fit(bands, noise, lock.phase, state.drift, catch_up=not calm)
+        before = lock.trail[-2 * swerve.SECONDS : -swerve.SECONDS + HALF_SPAN]
+        known = lock.confirmed and (lock.chasing or np.isfinite(before).all())
+        turn = known and swerve.is_startled(fit.knots) and swerve.trace(bands, noise, fit.phase)
+        if not turn:
+            return fit, _abruptness(fit.phase)
+        if turn.found:
+            lock.chasing = _CHASE_SECONDS
+            state.drift.startle(float(np.ptp(np.diff(turn.phase[-swerve.SECONDS :]))))
+            fit = self._fitter.fit(bands, noise, turn.phase, state.drift, catch_up=True)
+        doubt = np.hypot(_abruptness(fit.phase), _slopes(turn.phase - fit.phase))
+        if turn.adrift:
+            doubt[-1] = _WIDEST_ERROR
+        return fit, doubt
 
     def _judge(self, state: ChannelState, lock: Lock, fit: PhaseFit, present: Bools) -> None:
         lines = self._fitter.lines(fit.knots, np.pad(present, HALF_SPAN))
         # A new lock has the seconds in which the search found it to its credit.
         new = slice(-1 if lock.proof else -FRAME_SECONDS, None)
         loudness = fit.loudness[_POINTS][new][present[new]]
-        frequency = self._grids[lock.grid] + lock.offset
-        jump = abs(frequency - (state.last_frequency or frequency))
+        last = state.last_frequency
+        jump = lock.distance_from(last - self._grids[lock.grid]) if last else 0.0
         judge(lock, lines, loudness, jump, state.seconds_without_hum)
 
 
@@ -210,7 +236,10 @@ def _release(state: ChannelState) -> None:
 def _is_present(fit: PhaseFit, bands: Bands, agreed: Bools) -> Bools:
     """For each point, whether hum lasts through its span. `agreed` is the search's verdict."""
     loud = fit.loudness > _LOUD
-    lost = ~loud & (fit.heard < _FADED)
+    # Where a loud line has left the band, its noise floor lags, and what remains seems loud.
+    usual = np.sort(fit.loudness)[len(loud) // 2]
+    left = (fit.loudness < _LEFT_BEHIND * usual) & (_LEFT_BEHIND * usual > _LOUD)
+    lost = left | (~loud & (fit.heard < _FADED))
     whole = np.convolve(lost, np.ones(2 * HALF_SPAN + 1), "valid") == 0
     arrived = np.convolve(bands.gain.any(axis=1), np.ones(2 * HALF_SPAN), "valid") > 0
     present: Bools = (agreed | loud[_POINTS]) & whole & arrived
@@ -219,7 +248,7 @@ def _is_present(fit: PhaseFit, bands: Bands, agreed: Bools) -> Bools:
 
 def _is_displaced(lock: Lock, path: _Path, pace: float) -> bool:
     """Whether the search has lately and steadily preferred somewhere else."""
-    if lock.secure:
+    if lock.secure or lock.chasing:
         return False
     elsewhere = path.disputes(lock, pace) & (path.grids >= 0)
     return bool(elsewhere[-_DISPUTE_FRAMES:].all())
@@ -235,4 +264,17 @@ def _mean_frequencies(fit: PhaseFit, drift: Drift) -> tuple[Floats, Floats]:
     span = 2 * HALF_SPAN
     variance = (variance + unseen) / span**2
     variance = _SMOOTHER_THAN_PRIOR * variance + np.minimum(variance, _FLUTTER**2)
-    return (fit.phase[after] - fit.phase[before]) / span, np.sqrt(variance)
+    return _slopes(fit.phase), np.sqrt(variance)
+
+
+def _abruptness(phase: Floats) -> Floats:
+    """Hz of error at each point from a corner in the frequency, which the fit rounds off."""
+    frequency = np.diff(phase)
+    corners = np.maximum(np.abs(frequency[2:] - frequency[:-2]) - _ABRUPT, 0)
+    errors: Floats = _ABRUPT_SHARE * corners[_CORNERS].max(axis=1)
+    return errors
+
+
+def _slopes(phase: Floats) -> Floats:
+    """Hz over each point's span."""
+    return (phase[2 * HALF_SPAN :] - phase[: -2 * HALF_SPAN]) / (2 * HALF_SPAN)

@@ -40,6 +40,8 @@ class Lock:
     """Whether it is confirmed for good. Until then, its smoothed points can be withdrawn."""
     secure: bool = False
     """Settled, with several loud harmonics where the mains belongs: nothing could displace it."""
+    chasing: int = 0
+    """Seconds until the search, whose frames a swerve has smeared, has a say again."""
 
     @property
     def offset(self) -> float:
@@ -52,11 +54,18 @@ class Lock:
         nearest = min(max(0, self.lowest), self.highest)
         return self.confirmed and (is_near(nearest) or self.highest - self.lowest > _ROAMS)
 
+    def distance_from(self, offset: float) -> float:
+        """The Hz from there to the nearest place that it has been."""
+        return max(
+            min(self.lowest, self.offset) - offset, offset - max(self.highest, self.offset), 0
+        )
+
     def step(self) -> None:
         """Move on a second, at the same frequency."""
         self.phase = np.append(self.phase[1:], 2 * self.phase[-1] - self.phase[-2]) - self.phase[-1]
         self.trail[:-1] = self.trail[1:]
         self.seconds += 1
+        self.chasing = max(self.chasing - 1, 0)
 
     def cover(self, offsets: Floats, errors: Floats) -> None:
         """Note where it has been lately. `offsets` are NaN where it wasn't heard."""
@@ -91,7 +100,8 @@ def judge(lock: Lock, lines: Lines, loudness: Floats, jump: float, doubt: int) -
     # A fan's speed darts about one value. A grid that moves as fast also goes somewhere.
     most = max(_CALM_STRIDE, spread * (_STILL_NO_JITTER if lock.confirmed else _JITTER))
     smooth = seconds > _GLANCE_SECONDS and stride < most
-    no_fan = smooth or typical or numbers[:2] == [2, 4] or (near and numbers[:1] in ([1], [2]))
+    expected = near or lock.chasing > 0
+    no_fan = smooth or typical or numbers[:2] == [2, 4] or (expected and numbers[:1] in ([1], [2]))
     lock.confirmed = bool(lock.proof >= needed and no_fan and _is_unlike_motor(lock, numbers, jump))
     watched = seconds > _WATCH_SECONDS and stride < max(_CALM_STRIDE, _WALK * spread)
     lock.settled = lock.confirmed and lock.proof >= _FULL_PROOF and (typical or watched)

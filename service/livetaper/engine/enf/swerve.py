@@ -1,0 +1,173 @@
+"""Where clear hum went, when it moved faster than the phase fit can follow.
+
+The fit takes small steps under a prior that expects calm, so a grid event leaves it behind. Here
+the harmonics keep the levels and phases that they had just before, and a Viterbi search over the
+phase tries every frequency in every second.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from livetaper.engine.arrays import Complexes, Floats, Ints
+from livetaper.engine.enf.baseband import BAND_RATE, REACH, SAMPLE_TIMES, Bands
+from livetaper.engine.enf.phase_fit import Knots
+
+SECONDS = 8
+"""How far back a swerve is traced. As many seconds before those say what the hum sounds like."""
+
+_BEFORE, _SINCE = slice(-2 * SECONDS, -SECONDS), slice(-SECONDS, None)
+_CELLS = 128  # in a cycle, so each candidate frequency moves the phase by whole cells a second
+_MOVES = np.arange(-round(REACH * _CELLS), round(REACH * _CELLS) + 1)
+_ORIGINS = (np.arange(_CELLS)[:, None] - _MOVES) % _CELLS
+_CHANGE_COST = 1.2 * np.log1p(((_MOVES[:, None] - _MOVES) / 1.5) ** 2)
+_BINS = fft.fftfreq(2 * BAND_RATE, 1 / BAND_RATE)
+_NOISE_PEAK = 1.5  # about the highest that noise alone reaches in those bins
+_NUDGE, _LEAP = 0.025, 0.15  # Hz
+_LEAST_SNR, _LEAST_LINE_SNR = 4.0, 1.5
+_MODEL_ERROR = 0.005  # of the hum's power: no misfit below this means anything
+_STARTLING = 6.0  # nats of misfit in the last seconds that make a search worth its time
+_CONVINCING = 6.0  # nats by which another path must beat the fit's
+_ADRIFT, _LOUD_SNR = 0.7, 50.0  # a share of its level that noise can't take such hum below
+_TINY = 1e-9
+
+
+class Swerve(NamedTuple):
+    phase: Floats
+    """The likeliest path, at the same knots as the fit's."""
+    found: bool
+    """Whether the same hum is plainly at its end. If not, it only casts doubt on the fit."""
+    adrift: bool
+    """Whether no one frequency holds the hum in the last second, as when it steps within it."""
+
+
+class _Voice(NamedTuple):
+    """What the hum sounded like before, for each harmonic that carried it."""
+
+    numbers: Ints
+    amplitude: Complexes
+    power: Floats
+    noise: Floats
+    """Counting any stray line within reach."""
+    strays: Floats
+    """(harmonics, bins): the power of everything else, by its Hz from the harmonic."""
+
+    def has_neighbour(self, distance: float) -> bool:
+        """Whether something about as loud already sounded this many Hz away, such as a motor."""
+        bins = np.abs(_BINS - distance * self.numbers[:, None]).argmin(axis=1, keepdims=True)
+        theirs = np.take_along_axis(self.strays, bins, axis=1) - _NOISE_PEAK
+        return bool(theirs.sum() > 0.15 * self.power.sum())
+
+
+def is_startled(knots: Knots) -> bool:
+    """A quick look at whether the last seconds differ from those before them."""
+    sums, weights = knots.sums[:, -2 * SECONDS :], knots.weights[:, -2 * SECONDS :] + _TINY
+    amplitude = (sums[:, _BEFORE].sum(axis=1) / weights[:, _BEFORE].sum(axis=1))[:, None]
+    rest, power = sums - amplitude * weights, np.abs(amplitude) ** 2 * weights
+    habit = np.sort(np.abs(rest[:, _BEFORE]) ** 2 / weights[:, _BEFORE])[:, SECONDS // 2, None]
+    noise = np.maximum(habit, 1) + _MODEL_ERROR * power
+    # Summed from the newest knot back, to show both a sharp change and a slow one.
+    change = (rest * amplitude.conj() / noise).sum(axis=0)[:-5:-1].cumsum()
+    variance = (power / noise).sum(axis=0)[:-5:-1].cumsum()
+    return bool((np.abs(change) ** 2 > _STARTLING * variance).any())
+
+
+def trace(bands: Bands, noise: Floats, phase: Floats) -> Swerve | None:
+    """The likeliest path in the last seconds, which may be `phase`. None if the hum is unclear."""
+    recent = slice(-2 * SECONDS, None)
+    gain = bands.relative_gain()[recent]
+    samples = bands.weighted[recent] * (gain / noise)[..., None]
+    weights = bands.weights[recent].sum(axis=-1) * gain**2 / noise + _TINY
+    steadied = _along(samples, np.arange(1, len(noise) + 1), phase[-2 * SECONDS - 1 :])
+    voice = _learn_voice(steadied[_BEFORE], weights[_BEFORE])
+    if voice is None:
+        return None
+    numbers, template = voice.numbers, voice.amplitude.conj() / voice.noise
+    samples = samples[_SINCE, numbers - 1] * template[:, None]
+    expected = weights[_SINCE, numbers - 1] * (template * voice.amplitude).real
+
+    start = len(phase) - SECONDS - 1
+    moves, cost = _best_moves(samples, numbers, phase[start], phase[start] - phase[start - 1])
+    traced = np.r_[phase[: start + 1], phase[start] + np.cumsum(moves) / _CELLS]
+    heard, fitted = (_along(samples, numbers, each[start:]).sum(-1) for each in (traced, phase))
+    lead = 2 * (heard - fitted).real.sum() - cost
+    level = np.abs(heard).sum(axis=1) / expected.sum(axis=1)
+    adrift = bool(level[-1] < _ADRIFT < level[-2] and expected[-1].sum() > _LOUD_SNR)
+    if lead < 0 or (level > 2).sum() > 1:  # what is louder is speech, a note or a machine
+        return Swerve(phase, False, adrift)
+
+    taken = voice.has_neighbour(traced[-1] - traced[-2] - (phase[start] - phase[start - 1]))
+    emptied = fitted[-2:].real.sum() < 0.6 * expected[-2:].sum()
+    left = _has_left(np.diff(traced - phase)[-2:], lead, emptied)
+    return Swerve(traced, left and not taken and _is_same_hum(heard, expected), adrift)
+
+
+def _has_left(apart: Floats, lead: float, emptied: bool) -> bool:
+    """Whether two seconds agree that the hum is elsewhere, by `apart` Hz: one could be anything.
+
+    Hum that went far has `emptied` its old place, as a note beside it would not.
+    """
+    earlier, later = apart * np.sign(apart[-1])
+    if later > _LEAP:
+        return bool(emptied and earlier > _LEAP / 3 and lead > _CONVINCING)
+    return bool(min(earlier, later) > _NUDGE and lead > 2 * _CONVINCING)
+
+
+def _learn_voice(steadied: Complexes, weights: Floats) -> _Voice | None:
+    amplitude = steadied.sum(axis=(0, 2)) / weights.sum(axis=0)
+    power = np.median(np.abs(amplitude) ** 2 * weights, axis=0)
+    rest = steadied - (amplitude * weights / BAND_RATE)[..., None]
+    strays = np.median(np.abs(fft.fft(rest, len(_BINS))) ** 2 / weights[..., None], axis=0)
+    numbers = np.arange(1, len(power) + 1)
+    within = np.abs(_BINS) < REACH * numbers[:, None] + 0.5
+    noise = np.maximum((strays * within).max(axis=1) / _NOISE_PEAK, 1) + _MODEL_ERROR * power
+    lines = power / noise > _LEAST_LINE_SNR
+    if (power / noise)[lines].sum() < _LEAST_SNR:
+        return None
+    return _Voice(*(each[lines] for each in (numbers, amplitude, power, noise, strays)))
+
+
+def _is_same_hum(heard: Complexes, expected: Floats) -> bool:
+    """Whether it lasted, and ends at its old levels and phases. Both are (seconds, harmonics)."""
+    there = (2 * heard.real - expected).sum(axis=1)  # nats for the hum over silence
+    lasted = (there < 0).sum() <= 2 and there[-2:].min() > 0 and there[-2:].sum() > _CONVINCING
+    misfit = (np.abs(heard - expected) ** 2 / expected).sum(axis=1)
+    alike = misfit < (0.3 * expected + 2).sum(axis=1)
+    return bool(lasted and alike[-2:].all() and expected[-2:].sum(axis=1).min() > _LEAST_SNR)
+
+
+def _along(samples: Complexes, numbers: Ints, phase: Floats) -> Complexes:
+    """(seconds, harmonics, samples), demodulated by a phase that runs straight between knots."""
+    cycles = phase[:-1, None] + np.diff(phase)[:, None] * SAMPLE_TIMES
+    return samples * _turn(numbers[:, None] * cycles[:, None])
+
+
+def _best_moves(
+    samples: Complexes, numbers: Ints, phase: float, offset: float
+) -> tuple[Ints, float]:
+    """The cells that the phase moves in each second, and the nats that so odd a path costs."""
+    cells = np.arange(_CELLS)
+    carriers = _turn(numbers[:, None, None] * SAMPLE_TIMES[:, None] * _MOVES / _CELLS)
+    spectra = (samples.swapaxes(0, 1) @ carriers).swapaxes(0, 1)
+    starts = 2 * _turn(np.outer(phase + cells / _CELLS, numbers))
+    scores = np.where(cells == 0, 0, -np.inf)
+    # Each cell keeps only its best arrival, as a place in `_MOVES`.
+    arrivals = [np.full(_CELLS, np.abs(_MOVES - offset * _CELLS).argmin())]
+    for spectrum in spectra:
+        leaving = scores[:, None] + (starts @ spectrum).real - _CHANGE_COST[arrivals[-1]]
+        arriving = np.take_along_axis(leaving, _ORIGINS, axis=0)
+        arrivals.append(arriving.argmax(axis=1))
+        scores = arriving.max(axis=1)
+    cell, path = scores.argmax(), []
+    for arrival in reversed(arrivals):
+        path.append(arrival[cell])
+        cell = _ORIGINS[cell, path[-1]]
+    path.reverse()
+    return _MOVES[path[1:]], float(_CHANGE_COST[path[:-1], path[1:]].sum())
+
+
+def _turn(cycles: Floats) -> Complexes:
+    angle = (-2 * np.pi * (cycles % 1)).astype(np.float32)
+    turned: Complexes = np.cos(angle) + 1j * np.sin(angle)
+    return turned
