@@ -59,6 +59,11 @@ def test_it_prints_the_offset_the_score_and_the_margin(folder, clip_table):
     assert float(lines[2].split()[1]) == pytest.approx(found["margin"], abs=1e-3)
 
 
+def test_it_says_that_a_dated_recording_is_placed_by_its_earliest_row(folder, clip_table):
+    assert "earliest row" in run("match", folder / "log.csv", folder / "log.csv").stdout
+    assert "earliest row" not in run("match", clip_table, folder / "log.csv").stdout
+
+
 def test_it_says_when_no_match_stands_out(folder, clip_table):
     text = run("match", clip_table, folder / "other.csv").stdout
     assert text.startswith("No match stands out.")

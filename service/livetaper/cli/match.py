@@ -44,7 +44,7 @@ def command(
     """Find where RECORDING lies in REFERENCE, by the mains frequency.
 
     Each is audio, or a CSV of times and frequencies. The offset is the reference's time, in
-    seconds, at the recording's start.
+    seconds, at the recording's start: for a CSV with dates or Unix times, its earliest row.
     """
     tracks = []
     for side, path in (("recording", recording), ("reference", reference)):
@@ -56,10 +56,10 @@ def command(
     if as_json:
         click.echo(json.dumps(_as_json(alignment, tracks[1])))
     else:
-        click.echo("\n".join(_as_text(alignment, tracks[1])))
+        click.echo("\n".join(_as_text(alignment, *tracks)))
 
 
-def _as_text(alignment: Alignment, reference: Track) -> Iterator[str]:
+def _as_text(alignment: Alignment, recording: Track, reference: Track) -> Iterator[str]:
     best, rival = alignment.best, alignment.next_best
     offset = f"{best.offset:z.1f} s"
     if not alignment.stands_out:
@@ -67,6 +67,8 @@ def _as_text(alignment: Alignment, reference: Track) -> Iterator[str]:
     elif date := _date(alignment, reference):
         offset += f" ({date.isoformat(' ')})"
     yield f"Best offset: {offset}"
+    if recording.date:
+        yield "That is at the recording's earliest row. Audio starts 2 s before its first point."
     yield f"Score: {best.score:.3f}"
     if rival:
         yield (
