@@ -5,6 +5,7 @@ the harmonics keep the levels and phases that they had just before, and a Viterb
 phase tries every frequency in every second.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _BEFORE, _SINCE = slice(-2 * SECONDS, -SECONDS), slice(-SECONDS, None)
 _CELLS = 128  # in a cycle, so each candidate frequency moves the phase by whole cells a second
 _MOVES = np.arange(-round(REACH * _CELLS), round(REACH * _CELLS) + 1)
 _ORIGINS = (np.arange(_CELLS)[:, None] - _MOVES) % _CELLS
+_FLAT_ORIGINS = _ORIGINS * len(_MOVES) + np.arange(len(_MOVES))
 _CHANGE_COST = 1.2 * np.log1p(((_MOVES[:, None] - _MOVES) / 1.5) ** 2)
 _BINS = fft.fftfreq(2 * BAND_RATE, 1 / BAND_RATE)
 _NOISE_PEAK = 1.5  # about the highest that noise alone reaches in those bins
@@ -148,23 +150,31 @@ def _best_moves(
 ) -> tuple[Ints, float]:
     """The cells that the phase moves in each second, and the nats that so odd a path costs."""
     cells = np.arange(_CELLS)
-    carriers = _turn(numbers[:, None, None] * SAMPLE_TIMES[:, None] * _MOVES / _CELLS)
-    spectra = (samples.swapaxes(0, 1) @ carriers).swapaxes(0, 1)
-    starts = 2 * _turn(np.outer(phase + cells / _CELLS, numbers))
+    spectra = np.stack([samples[:, at] @ _carriers(each) for at, each in enumerate(numbers)], 1)
+    turns = 2 * _turn(np.outer(phase + cells / _CELLS, numbers))
+    starts = np.hstack([turns.real, -turns.imag])  # only the real part of the product is wanted
     scores = np.where(cells == 0, 0, -np.inf)
     # Each cell keeps only its best arrival, as a place in `_MOVES`.
     arrivals = [np.full(_CELLS, np.abs(_MOVES - offset * _CELLS).argmin())]
     for spectrum in spectra:
-        leaving = scores[:, None] + (starts @ spectrum).real - _CHANGE_COST[arrivals[-1]]
-        arriving = np.take_along_axis(leaving, _ORIGINS, axis=0)
+        leaving = starts @ np.concatenate([spectrum.real, spectrum.imag])
+        leaving -= _CHANGE_COST[arrivals[-1]]
+        leaving += scores[:, None]
+        arriving = leaving.take(_FLAT_ORIGINS)
         arrivals.append(arriving.argmax(axis=1))
-        scores = arriving.max(axis=1)
+        scores = arriving[cells, arrivals[-1]]
     cell, path = scores.argmax(), []
     for arrival in reversed(arrivals):
         path.append(arrival[cell])
         cell = _ORIGINS[cell, path[-1]]
     path.reverse()
     return _MOVES[path[1:]], float(_CHANGE_COST[path[:-1], path[1:]].sum())
+
+
+@cache
+def _carriers(number: int) -> Complexes:
+    """(samples, moves): what demodulates a second of this harmonic at each candidate."""
+    return _turn(np.outer(SAMPLE_TIMES, number * _MOVES / _CELLS)).astype(np.complex128)
 
 
 def _turn(cycles: Floats) -> Complexes:
