@@ -15,7 +15,7 @@ from tests.reading import noise, read, refusal, saved, table_text
     ("contents", "cause"),
     [
         (b"", "it is empty"),
-        (gzip.compress(b"1\n2\n"), "gunzip"),
+        (gzip.compress(b"1\n2\n", mtime=0), "gunzip"),
         (b"PK\x03\x04" + bytes(range(60)), "save the signal as CSV"),
         (b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM\x0f\0\0\0", "MATLAB workspace"),
         (bytes(range(256)), "WAV, FLAC"),
