@@ -188,6 +188,9 @@ def _web_server(config: Config, app: ASGIApp) -> uvicorn.Server:
             f"can't use the TLS certificate {config.tls_cert} and its key: {error.strerror}; "
             "give PEM files that belong together"
         ) from None
+    if options.ssl:
+        # A ticket that arrives while a threaded client writes its request can hang that client.
+        options.ssl.num_tickets = 0
     return uvicorn.Server(options)
 
 
