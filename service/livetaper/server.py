@@ -20,7 +20,7 @@ from livetaper.api.backend import Backend
 from livetaper.api.hub import Hub
 from livetaper.config import Config
 from livetaper.errors import SettingsError
-from livetaper.history.store import Store
+from livetaper.history.sqlite.store import SqliteStore
 from livetaper.ingest.curve import Curve
 from livetaper.ingest.inlet import EndpointError, Inlet
 from livetaper.settings import Settings
@@ -56,11 +56,11 @@ def serve(
         curve = Curve(config.curve_key, config.curve_client) if config.curve_key else None
         listener = stack.enter_context(_listen(config.host, config.port))
         inlets, endpoint = _open_inlets(stack, config, curve, private_bind)
-        store = stack.enter_context(closing(Store(config.data_dir, config.retention)))
+        store = stack.enter_context(closing(SqliteStore(config.data_dir, config.retention)))
         declared = {source.stream: Settings.parse({}) for source in config.sources} | config.streams
         registry = Registry(store, Planner(declared, config.limits), config.stall_seconds)
-        backend = Backend(Worker(registry, store, inlets), Hub(config.limits.clients), curve)
-        server = _web_server(config, create_app(config, backend))
+        worker, hub = Worker(registry, store, inlets), Hub(config.limits.clients)
+        server = _web_server(config, create_app(config, Backend(worker, hub, curve)))
         running = Running(
             _url(config, listener), endpoint and _reachable(endpoint), threading.Event()
         )
@@ -79,13 +79,14 @@ def serve(
             if guest.is_alive():
                 guest.join(_GUEST_SECONDS)
 
-        asyncio.run(_run(server, listener, backend, announce, take_leave))
+        asyncio.run(_run(server, listener, worker, hub, announce, take_leave))
 
 
 async def _run(
     server: uvicorn.Server,
     listener: socket.socket,
-    backend: Backend,
+    worker: Worker,
+    hub: Hub,
     announce: Callable[[], None],
     take_leave: Callable[[], None],
 ) -> None:
@@ -95,7 +96,7 @@ async def _run(
     # uvicorn takes the signals over while it runs, and then hands them on to these.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
-    loop, worker, hub = asyncio.get_running_loop(), backend.worker, backend.hub
+    loop = asyncio.get_running_loop()
     worker.deliver = lambda deliveries: loop.call_soon_threadsafe(hub.deliver, deliveries)
     working = loop.run_in_executor(None, worker.run)
     working.add_done_callback(stop)

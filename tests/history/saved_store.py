@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
-from livetaper.history.database import FILE_NAME, FORMAT_VERSION
 from livetaper.history.retention import Retention
-from livetaper.history.store import Store
+from livetaper.history.sqlite.database import FILE_NAME, FORMAT_VERSION
+from livetaper.history.sqlite.store import SqliteStore
 from livetaper.ingest.backlog import Arrival
 from livetaper.ingest.wire import Header, Message
 from livetaper.simulation.hum import mains_hum
@@ -101,7 +101,7 @@ def _start_streams(service):
 def _leave_waiting(folder, name, samples, header):
     """As a stop does with a message that the engine has yet to take."""
     arrival = Arrival(Message(name, Header(**header), samples[:, None]), time=0.0)
-    with closing(Store(folder, Retention())) as store:
+    with closing(SqliteStore(folder, Retention())) as store:
         store.keep_backlog([arrival.packed()])
 
 

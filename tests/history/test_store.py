@@ -7,16 +7,17 @@ import numpy as np
 import pytest
 
 from livetaper.engine.events import Frame
-from livetaper.history.database import FORMAT_VERSION, StoreError
 from livetaper.history.excerpt import Excerpt
 from livetaper.history.export_csv import csv_chunks, frame_rows
 from livetaper.history.export_npz import npz_chunks
 from livetaper.history.packing import pack
-from livetaper.history.reader import History, Span
+from livetaper.history.reader import Span
 from livetaper.history.records import Record, RunInfo, write_frame
 from livetaper.history.retention import Retention
 from livetaper.history.selection import Selection
-from livetaper.history.store import JournalUpdate, Store, StreamUpdate
+from livetaper.history.sqlite.database import FORMAT_VERSION
+from livetaper.history.sqlite.store import SqliteStore
+from livetaper.history.store import JournalUpdate, StoreError, StreamUpdate
 from tests.running import RunningService, wait_for
 
 SPECTRUM = np.ones((1, 1000))
@@ -40,7 +41,7 @@ def prune(store):
 
 
 def stored(store, stream=1):
-    return [record.index for record in History(store.path, stream).read("filtered", Span())]
+    return [record.index for record in store.history(stream).read("filtered", Span())]
 
 
 def set_newer(path):
@@ -84,27 +85,27 @@ def overwrite_middle(path):
     ],
 )
 def test_a_newer_or_damaged_store_is_refused_and_left_untouched(tmp_path, harm, said):
-    with closing(Store(tmp_path, Retention())) as store:
+    with closing(SqliteStore(tmp_path, Retention())) as store:
         save(store, range(20))
     harm(store.path)
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     with pytest.raises(StoreError, match=said):
-        Store(tmp_path, Retention())
+        SqliteStore(tmp_path, Retention())
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
 def test_a_flipped_bit_is_never_served_as_a_number(tmp_path):
-    with closing(Store(tmp_path, Retention())) as store:
+    with closing(SqliteStore(tmp_path, Retention())) as store:
         save(store, range(1))
     data = bytearray(store.path.read_bytes())
     data[data.index(np.ones(100, "<f4").tobytes())] ^= 1
     store.path.write_bytes(data)
-    with pytest.raises(sqlite3.DatabaseError, match="filtered record 0 is damaged"):
+    with pytest.raises(StoreError, match="filtered record 0 is damaged"):
         stored(store)
 
 
 def test_the_log_stays_short_under_steady_writing(tmp_path):
-    with closing(Store(tmp_path, Retention(gigabytes=0.008))) as store:
+    with closing(SqliteStore(tmp_path, Retention(gigabytes=0.008))) as store:
         sizes = []
         for index in range(300):
             save(store, [index])
@@ -114,7 +115,7 @@ def test_the_log_stays_short_under_steady_writing(tmp_path):
 
 
 def test_age_goes_by_when_a_record_was_stored(tmp_path, monkeypatch):
-    with closing(Store(tmp_path, Retention(days=1))) as store:
+    with closing(SqliteStore(tmp_path, Retention(days=1))) as store:
         yesterday = time.time() - 86_500
         with monkeypatch.context() as patch:
             patch.setattr(time, "time", lambda: yesterday)
@@ -122,11 +123,11 @@ def test_age_goes_by_when_a_record_was_stored(tmp_path, monkeypatch):
         save(store, range(5, 8), run=1)
         prune(store)
         assert stored(store) == [5, 6, 7]
-        assert [run.number for run in History(store.path, 1).runs()] == [1]
+        assert [run.number for run in store.history(1).runs()] == [1]
 
 
 def test_the_size_limit_takes_from_the_largest_stream(tmp_path):
-    with closing(Store(tmp_path, Retention(gigabytes=0.002))) as store:
+    with closing(SqliteStore(tmp_path, Retention(gigabytes=0.002))) as store:
         save(store, range(20), stream=2)
         for run in range(5):
             save(store, range(100 * run, 100 * run + 100), run=run)
@@ -134,7 +135,7 @@ def test_the_size_limit_takes_from_the_largest_stream(tmp_path):
         assert stored(store, stream=2) == list(range(20))
         assert stored(store) == list(range(500 - len(stored(store)), 500))
         assert 80 < len(stored(store)) <= 100
-        assert [run.number for run in History(store.path, 1).runs()] == [4]
+        assert [run.number for run in store.history(1).runs()] == [4]
 
         save(store, range(20, 200), stream=2)
         prune(store)
@@ -143,11 +144,11 @@ def test_the_size_limit_takes_from_the_largest_stream(tmp_path):
 
 
 def test_a_deleted_stream_is_purged_even_across_a_restart(tmp_path):
-    with closing(Store(tmp_path, Retention())) as store:
+    with closing(SqliteStore(tmp_path, Retention())) as store:
         save(store, range(1000))
         save(store, range(3), stream=2)
         store.delete(1)
-    with closing(Store(tmp_path, Retention(gigabytes=0.002))) as store:
+    with closing(SqliteStore(tmp_path, Retention(gigabytes=0.002))) as store:
         prune(store)
         assert (stored(store), stored(store, stream=2)) == ([], [0, 1, 2])
     assert store.size() < 1e6
@@ -172,10 +173,10 @@ def test_the_size_limit_keeps_a_running_service_bounded(tmp_path):
     "export", [npz_chunks, lambda excerpt: csv_chunks(frame_rows(excerpt, "filtered"))]
 )
 def test_an_export_is_never_whole_in_memory(tmp_path, export):
-    with closing(Store(tmp_path, Retention())) as store:
+    with closing(SqliteStore(tmp_path, Retention())) as store:
         save(store, range(2500))
         tracemalloc.start()
-        excerpt = Excerpt(History(store.path, 1), Span(), Selection(), run_info())
+        excerpt = Excerpt(store.history(1), Span(), Selection(), run_info())
         written = sum(map(len, export(excerpt)))
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()

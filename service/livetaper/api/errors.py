@@ -1,7 +1,6 @@
 """Every refusal is `{"detail": "one line"}`, also at a websocket's handshake."""
 
 import json
-import sqlite3
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,10 +10,10 @@ from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
 from livetaper.errors import LivetaperError
-from livetaper.history.database import StoreError
 from livetaper.history.excerpt import MixedLayoutsError
+from livetaper.history.store import StoreError
 from livetaper.limits import LimitError
-from livetaper.stream.registry import UnknownStreamError
+from livetaper.stream.operations import UnknownStreamError
 
 _STATUSES: dict[type[Exception], int] = {
     UnknownStreamError: 404,
@@ -29,17 +28,13 @@ def refusal(status: int, detail: str, headers: Mapping[str, str] | None = None) 
 
 
 def handle_errors(app: FastAPI) -> None:
-    for kind in (LivetaperError, sqlite3.Error):
+    for kind in (LivetaperError, RequestValidationError, WebSocketRequestValidationError):
         app.add_exception_handler(kind, _explain)
-    for invalid in (RequestValidationError, WebSocketRequestValidationError):
-        app.add_exception_handler(invalid, _explain)
 
 
 async def _explain(_: HTTPConnection, error: Exception) -> Response:
     if isinstance(error, RequestValidationError | WebSocketRequestValidationError):
         return refusal(422, "; ".join(map(_describe, error.errors())))
-    if isinstance(error, sqlite3.Error):
-        return refusal(503, f"history can't be read ({error}); check the data folder")
     return refusal(_STATUSES.get(type(error), 422), str(error))
 
 

@@ -13,7 +13,7 @@ from livetaper.engine.events import Kind
 from livetaper.history.excerpt import Excerpt
 from livetaper.history.export_csv import csv_chunks, frame_rows, track_rows
 from livetaper.history.export_npz import npz_chunks
-from livetaper.stream.registry import UnknownStreamError
+from livetaper.stream.operations import UnknownStreamError
 
 router = APIRouter(tags=["history"])
 

@@ -12,6 +12,7 @@ from livetaper.api import messages
 from livetaper.api.backend import Backend, Service
 from livetaper.api.errors import refusal
 from livetaper.stream.counters import MEANINGS
+from livetaper.stream.operations import Survey
 
 router = APIRouter(tags=["health"])
 
@@ -27,14 +28,14 @@ async def check_liveness() -> Response:
 @router.get("/readyz")
 async def check_readiness(service: Service) -> Response:
     """503 while history is failing."""
-    fault = service.worker.recorder.fault
+    fault = service.streams.fault
     return refusal(503, fault) if fault else messages.respond({"status": "ready"})
 
 
 @router.get("/metrics", response_class=Response)
 async def read_metrics(service: Service) -> Response:
     """Prometheus' text format."""
-    reading = await service.call(lambda: _read(service))
+    reading = _reading(service, await service.streams.survey())
     return Response(
         await run_in_threadpool(generate_latest, reading), 200, None, CONTENT_TYPE_LATEST
     )
@@ -42,7 +43,7 @@ async def read_metrics(service: Service) -> Response:
 
 class _Reading(NamedTuple):
     streams: list[messages.Json]
-    strays: dict[str, int]
+    strays: messages.Json
     service: list[Metric]
 
     def collect(self) -> Iterable[Metric]:
@@ -76,12 +77,12 @@ class _Reading(NamedTuple):
         return gauge
 
 
-def _read(service: Backend) -> _Reading:
-    worker, hub = service.worker, service.hub
+def _reading(service: Backend, survey: Survey) -> _Reading:
+    hub = service.hub
     refusals = service.curve.refusals if service.curve else 0
     return _Reading(
-        [status.fields for status in worker.registry.statuses()],
-        dict(worker.registry.strays.counts),
+        [status.fields for status in survey.statuses],
+        survey.strays,
         [
             GaugeMetricFamily("livetaper_clients", "Open websockets", hub.clients),
             CounterMetricFamily(
@@ -89,8 +90,8 @@ def _read(service: Backend) -> _Reading:
             ),
             CounterMetricFamily("livetaper_refused_keys", "CURVE handshakes refused", refusals),
             GaugeMetricFamily(
-                "livetaper_history_failing", "1 while it fails", worker.recorder.fault is not None
+                "livetaper_history_failing", "1 while it fails", service.streams.fault is not None
             ),
-            GaugeMetricFamily("livetaper_history_bytes", "The store's size", worker.store.size()),
+            GaugeMetricFamily("livetaper_history_bytes", "The store's size", survey.history_bytes),
         ],
     )

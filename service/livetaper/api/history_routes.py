@@ -14,7 +14,7 @@ from livetaper.engine.events import Kind
 from livetaper.history.reader import Span
 from livetaper.history.records import ENF_SERIES, Record
 from livetaper.history.selection import Selection
-from livetaper.stream.registry import UnknownStreamError
+from livetaper.stream.operations import UnknownStreamError
 
 router = APIRouter(tags=["history"])
 

@@ -9,8 +9,8 @@ from livetaper import limits
 from livetaper.api import messages
 from livetaper.history.records import KINDS, Record, Series
 from livetaper.history.selection import Selection
-from livetaper.stream.output import Model, News, Status
-from livetaper.stream.worker import Delivery
+from livetaper.stream.operations import Delivery
+from livetaper.stream.output import Model, Outgoing, Status
 
 _ENCODED_BYTES = 16 * limits.MIB
 _OVERHEAD_BYTES = 512
@@ -21,7 +21,7 @@ class Feed:
 
     def __init__(self, series: Collection[Series]) -> None:
         self._series = series
-        self._queue: deque[News] = deque()
+        self._queue: deque[Outgoing] = deque()
         self._size = 0
         self.arrived = asyncio.Event()
         self.status: Status | None = None
@@ -35,7 +35,7 @@ class Feed:
     def __bool__(self) -> bool:
         return bool(self._queue)
 
-    def offer(self, news: News) -> None:
+    def offer(self, news: Outgoing) -> None:
         if isinstance(news, Status):
             self.status = news
         elif isinstance(news, Record):
@@ -56,7 +56,7 @@ class Feed:
         if self.status:
             self.offer(self.status)
 
-    def take(self) -> News:
+    def take(self) -> Outgoing:
         news = self._queue.popleft()
         self._size -= _size_of(news)
         return news
@@ -66,7 +66,7 @@ class Hub:
     def __init__(self, most_clients: int) -> None:
         self._most_clients = most_clients
         self._feeds: dict[str, set[Feed]] = {}
-        self._encoded: dict[tuple[News, Selection, bool], str | bytes] = {}
+        self._encoded: dict[tuple[Outgoing, Selection, bool], str | bytes] = {}
         self._encoded_size = 0
         self.clients = 0
         self.skipped = 0
@@ -122,7 +122,7 @@ def encode(stream: str, news: Record | Model, selection: Selection, binary: bool
     return messages.dump(messages.record(stream, news, selection)).decode()
 
 
-def _size_of(news: News) -> int:
+def _size_of(news: Outgoing) -> int:
     if isinstance(news, Record):
         return len(news.data) + _OVERHEAD_BYTES
     if isinstance(news, Model):

@@ -8,12 +8,13 @@ from fastapi import Depends, Path, Query
 from pydantic import BeforeValidator
 
 from livetaper import limits
-from livetaper.api.backend import Found, Service
+from livetaper.api.backend import Service
 from livetaper.errors import InputError
 from livetaper.history.reader import Span
 from livetaper.history.records import SPECTRA
 from livetaper.history.selection import Selection
 from livetaper.ingest.wire import check_name
+from livetaper.stream.operations import Found
 
 MOST = 2**53
 BlankIsNone = BeforeValidator(lambda given: None if given == "" else given)
@@ -69,7 +70,7 @@ Limit = Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS, description="The most i
 
 
 async def _found(name: Name, service: Service) -> Found:
-    return await service.find(name)
+    return await service.streams.find(name)
 
 
 Known = Annotated[Found, Depends(_found)]

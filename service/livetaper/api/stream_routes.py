@@ -12,8 +12,7 @@ from livetaper.api.backend import Service
 from livetaper.api.queries import Known, Name
 from livetaper.errors import InputError
 from livetaper.history.selection import Selection
-from livetaper.stream.output import Model, Status
-from livetaper.stream.registry import UnknownStreamError
+from livetaper.stream.operations import UnknownStreamError
 
 router = APIRouter(tags=["streams"])
 
@@ -33,16 +32,9 @@ _SETTINGS_BODY = {
 @router.get("")
 async def list_streams(service: Service) -> Response:
     """Every stream's description, and counts of the messages that belonged to none."""
-    registry = service.worker.registry
-
-    def survey() -> tuple[list[Status], dict[str, Any]]:
-        strays = registry.strays
-        counters = {name: strays.counts[name] for name in ("rejects", "dropped")}
-        return registry.statuses(), counters | {"last_rejects": strays.last_rejects}
-
-    statuses, counters = await service.call(survey)
-    streams = [messages.description(status, Selection()) for status in statuses]
-    return messages.respond({"streams": streams, "counters": counters})
+    survey = await service.streams.survey()
+    streams = [messages.description(status, Selection()) for status in survey.statuses]
+    return messages.respond({"streams": streams, "counters": survey.strays})
 
 
 @router.get("/{name}")
@@ -54,29 +46,20 @@ async def describe_stream(stream: Known) -> Response:
 @router.put("/{name}", openapi_extra=_SETTINGS_BODY)
 async def configure_stream(name: Name, request: Request, service: Service) -> Response:
     """Replace a stream's settings, also before any sample has come. A change starts a new run."""
-    chosen, worker = await _read_object(request), service.worker
-    status = await service.call(lambda: worker.registry.status(worker.configure(name, chosen)))
+    status = await service.streams.configure(name, await _read_object(request))
     return messages.respond(messages.description(status, Selection()))
 
 
 @router.delete("/{name}", status_code=204)
 async def delete_stream(name: Name, service: Service) -> None:
     """Delete a stream with its settings and its history."""
-    await service.call(lambda: service.worker.delete(name))
+    await service.streams.delete(name)
 
 
 @router.get("/{name}/parameters")
 async def read_parameters(name: Name, service: Service) -> Response:
     """The fitted model, and how the last refit went."""
-    registry = service.worker.registry
-
-    def look() -> Model | None:
-        stream = registry.find(name)
-        with registry.guard(stream):
-            return stream.model()
-        return None
-
-    model = await service.call(look)
+    model = await service.streams.model(name)
     if model is None:
         raise UnknownStreamError(f"the stream {name!r} has no model yet; send it samples")
     return messages.respond(messages.parameters(name, model, Selection()))

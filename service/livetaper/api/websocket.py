@@ -1,7 +1,6 @@
 """The websocket: history first if it is asked for, then live, with no hole and no repeat."""
 
 import asyncio
-import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Annotated, Literal
@@ -11,7 +10,7 @@ from starlette.concurrency import run_in_threadpool
 
 from livetaper.api import messages
 from livetaper.api.access import SUBPROTOCOL
-from livetaper.api.backend import Backend, Found, Service
+from livetaper.api.backend import Backend, Service
 from livetaper.api.hub import Feed, encode
 from livetaper.api.queries import MOST, BlankIsNone, Chosen, Name
 from livetaper.api.replay import Resume, stored_records
@@ -19,9 +18,10 @@ from livetaper.engine.events import Kind
 from livetaper.errors import InputError
 from livetaper.history.records import KINDS, Record, RunInfo, Series
 from livetaper.history.selection import Selection
+from livetaper.history.store import StoreError
 from livetaper.limits import MIB
+from livetaper.stream.operations import Found, UnknownStreamError
 from livetaper.stream.output import Model, Status
-from livetaper.stream.registry import UnknownStreamError
 
 router = APIRouter()
 
@@ -91,14 +91,14 @@ class Session:
             code, reason = _DELETED, "the stream was deleted"
         except InputError as error:
             code, reason = _UNKNOWN_CHANNEL, str(error)
-        except sqlite3.Error as error:
-            code, reason = _HISTORY_FAILING, f"history can't be read: {error}"
+        except StoreError as error:
+            code, reason = _HISTORY_FAILING, str(error)
         await self._websocket.close(code, reason.encode()[:_REASON_BYTES].decode(errors="ignore"))
 
     async def _catch_up(self, resume: Resume, kinds: tuple[Kind, ...]) -> None:
         feed, found = self._feed, None
         with suppress(UnknownStreamError):
-            found = await self._service.find(self._name)
+            found = await self._service.streams.find(self._name)
         if found and resume.frames is not None:
             resume = await run_in_threadpool(resume.completed, found.history)
         starts = {key: index for key, index in resume.by_series(kinds).items() if index is not None}

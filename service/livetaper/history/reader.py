@@ -1,33 +1,18 @@
-"""Reads one stream's history from any thread. No read holds the store for long."""
+"""How one stream's history is read, from any thread."""
 
 import math
-import sqlite3
-import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
-from livetaper.history.database import open_to_read
 from livetaper.history.records import Record, RunInfo, Series
 from livetaper.history.selection import Selection, view_of
-from livetaper.limits import MIB
 
 LAST_INDEX = 2**62
-_BATCH_BYTES = 4 * MIB
-_BATCH_RECORDS = 2000
-_PLACE = np.dtype([("index", "i8"), ("run", "i8"), ("time", "f8")])
-
-_WITHIN = (
-    "FROM records INDEXED BY records_in_order WHERE stream = :stream AND series = :series "
-    "AND position >= :since AND time >= :start AND time <= :end AND position % :step = 0 "
-    "AND run >= :first_run AND run <= :last_run AND id <= :last_order"
-)
+BATCH_RECORDS = 2000
 
 
 @dataclass(frozen=True)
@@ -43,19 +28,34 @@ class Span:
     last_order: int = LAST_INDEX
 
 
-class History:
-    def __init__(self, path: Path, stream: int) -> None:
-        self._path, self._stream = path, stream
-        self._runs: dict[int, RunInfo] = {}
+class History(ABC):
+    """Faults are `StoreError`."""
 
-    def read(self, series: Series, span: Span, batch: int = _BATCH_RECORDS) -> Iterator[Record]:
+    @abstractmethod
+    def read(self, series: Series, span: Span, batch: int = BATCH_RECORDS) -> Iterator[Record]:
         """In order of index, fetched `batch` at a time at most."""
-        while records := self._fetch(series, span, f"LIMIT {min(batch, _BATCH_RECORDS)}"):
-            yield from records
-            span = replace(span, since=records[-1].index + 1)
+
+    @abstractmethod
+    def runs(self) -> Iterator[RunInfo]:
+        """Newest first."""
+
+    @abstractmethod
+    def latest(self, series: Series) -> Record | None: ...
+
+    @abstractmethod
+    def newest_order(self) -> int:
+        """As a span's `last_order`, it leaves out all that is stored from now on."""
+
+    @abstractmethod
+    def first_from(self, series: Series, run: int, time: float) -> int | None:
+        """The index of the first record at or after a time in a run."""
+
+    @abstractmethod
+    def places(self, series: Series, span: Span) -> NDArray[np.void]:
+        """The `index`, `run` and `time` of each record within the span."""
 
     def read_selected(
-        self, series: Series, span: Span, selection: Selection, batch: int = _BATCH_RECORDS
+        self, series: Series, span: Span, selection: Selection, batch: int = BATCH_RECORDS
     ) -> Iterator[Record]:
         """Like `read`, but passes over runs that have none of the chosen channels."""
         while True:
@@ -66,60 +66,3 @@ class History:
                 yield record
             else:
                 return
-
-    def runs(self) -> Iterator[RunInfo]:
-        """Newest first."""
-        query = "SELECT info FROM runs WHERE stream = :stream ORDER BY number DESC"
-        for (info,) in self._rows(query, {"stream": self._stream}):
-            yield RunInfo(**orjson.loads(info))
-
-    def latest(self, series: Series) -> Record | None:
-        return next(iter(self._fetch(series, Span(), "DESC LIMIT 1")), None)
-
-    def newest_order(self) -> int:
-        """As a span's `last_order`, it leaves out all that is stored from now on."""
-        order: int = self._rows("SELECT coalesce(max(id), 0) FROM records", {})[0][0]
-        return order
-
-    def first_from(self, series: Series, run: int, time: float) -> int | None:
-        """The index of the first record at or after a time in a run."""
-        query = f"SELECT min(position) {_WITHIN} AND (run > :first_run OR time >= :time)"
-        values = self._values(series, Span(first_run=run)) | {"time": time}
-        index: int | None = self._rows(query, values)[0][0]
-        return index
-
-    def places(self, series: Series, span: Span) -> NDArray[np.void]:
-        """The `index`, `run` and `time` of each record within the span."""
-        query = f"SELECT position, run, time {_WITHIN} ORDER BY position"
-        with closing(open_to_read(self._path)) as connection:
-            return np.fromiter(connection.execute(query, self._values(series, span)), _PLACE)
-
-    def _fetch(self, series: Series, span: Span, ending: str) -> list[Record]:
-        query = (
-            f"SELECT run, position, time, checksum, data, id {_WITHIN} ORDER BY position {ending}"
-        )
-        records, size = [], 0
-        with closing(open_to_read(self._path)) as connection:
-            connection.execute("BEGIN")  # so that retention can't take a run from under its records
-            for run, index, time, checksum, data, order in connection.execute(
-                query, self._values(series, span)
-            ):
-                if zlib.crc32(data) != checksum:
-                    raise sqlite3.DatabaseError(f"{series} record {index} is damaged")
-                if run not in self._runs:
-                    (info,) = connection.execute(
-                        "SELECT info FROM runs WHERE stream = ? AND number = ?", (self._stream, run)
-                    ).fetchone()
-                    self._runs[run] = RunInfo(**orjson.loads(info))
-                records.append(Record(self._runs[run], series, index, time, data, order))
-                size += len(data)
-                if size >= _BATCH_BYTES:
-                    break
-        return records
-
-    def _values(self, series: Series, span: Span) -> dict[str, Any]:
-        return vars(span) | {"stream": self._stream, "series": series}
-
-    def _rows(self, query: str, values: dict[str, Any]) -> list[Any]:
-        with closing(open_to_read(self._path)) as connection:
-            return connection.execute(query, values).fetchall()

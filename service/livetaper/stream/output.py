@@ -34,7 +34,7 @@ class Status:
     fields: dict[str, Any]
 
 
-News = Record | Model | Status
+Outgoing = Record | Model | Status
 
 
 @dataclass
@@ -47,14 +47,14 @@ class OutputState:
 class Output:
     def __init__(self, state: OutputState) -> None:
         self.state, self.watcher = state, AlertWatcher()
-        self.news: list[News] = []
+        self.outgoing: list[Outgoing] = []
         """What has yet to be stored and sent."""
         self.latest: dict[Series, Record] = {}
 
     def add_events(self, run: RunState, events: Iterable[Event]) -> None:
         for event in events:
             if isinstance(event, Parameters):
-                self.news.append(model_of(run, event))
+                self.outgoing.append(model_of(run, event))
             elif isinstance(event, Frame | EnfPoint):
                 offset = run.first_frame if isinstance(event, Frame) else run.first_point
                 event = replace(event, index=offset + event.index, time=run.began + event.time)
@@ -105,7 +105,7 @@ class Output:
                 state.active_alerts.append({"run": run.number, "index": index, **fields})
 
     def _add(self, record: Record) -> None:
-        self.news.append(record)
+        self.outgoing.append(record)
         self.latest[record.series] = record
         self.state.next_index[record.series] = record.index + 1
 

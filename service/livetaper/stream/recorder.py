@@ -1,11 +1,10 @@
 """Writes streams to the store, and lets them go on without it while it fails."""
 
 import logging
-import sqlite3
 import time
 from collections.abc import Callable, Collection
 
-from livetaper.history.store import Store, StreamUpdate
+from livetaper.history.store import Store, StoreError, StreamUpdate
 from livetaper.stream.stream import Stream
 
 log = logging.getLogger(__name__)
@@ -39,7 +38,7 @@ class Recorder:
         """Take a step of retention, and say whether there may be more to do."""
         try:
             return self._may_try() and self._store.prune()
-        except sqlite3.Error as error:
+        except StoreError as error:
             self._fail(error)
             return False
 
@@ -54,7 +53,7 @@ class Recorder:
             if self.fault:
                 self._store.probe()
             self._store.save(map(self._update_of, self._behind))
-        except sqlite3.Error as error:
+        except StoreError as error:
             self._fail(error)
             return False
         if self.fault:
@@ -62,10 +61,10 @@ class Recorder:
         self.fault = None
         return True
 
-    def _fail(self, error: sqlite3.Error) -> None:
+    def _fail(self, error: StoreError) -> None:
         now, is_new = time.monotonic(), self.fault is None
-        self.fault = f"history is failing ({error}); check the free space in the data folder"
+        self.fault = str(error)
         self._retry_at = now + _RETRY_SECONDS
         if is_new or now >= self._remind_at:
             self._remind_at = now + _REMINDER_SECONDS
-            log.error("Live frames go on, but %s, %s", self.fault, self._store.path.parent)
+            log.error("Live frames go on, but %s", self.fault)

@@ -1,6 +1,5 @@
 """All the streams: making, finding and describing them, and keeping one's faults from the rest."""
 
-import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,23 +7,19 @@ from typing import Any
 
 from livetaper.engine.events import Kind
 from livetaper.engine.snapshot import from_plain
-from livetaper.errors import LivetaperError
-from livetaper.history.database import StoreError
+from livetaper.history.packing import unpack
 from livetaper.history.records import KINDS
-from livetaper.history.store import Store, StreamUpdate
+from livetaper.history.store import Store, StoreError, StreamUpdate
 from livetaper.ingest.backlog import Backlog
 from livetaper.ingest.wire import Message
 from livetaper.limits import LimitError
 from livetaper.stream.counters import Complaints, Counters
-from livetaper.stream.output import Status
+from livetaper.stream.operations import Found, Survey, UnknownStreamError
+from livetaper.stream.output import Model, Status
 from livetaper.stream.planner import Planner, Signal
 from livetaper.stream.stream import Stream, StreamState
 
 _SHORT_BLOCK_WINDOWS = 4
-
-
-class UnknownStreamError(LivetaperError):
-    """There is no such stream, or it has nothing yet of what was asked for."""
 
 
 class Registry:
@@ -69,10 +64,7 @@ class Registry:
 
     def delete(self, name: str) -> Stream:
         stream = self.find(name)
-        try:
-            self._store.delete(stream.key)
-        except sqlite3.Error as error:
-            raise StoreError(f"history is failing ({error}), so nothing can be deleted") from None
+        self._store.delete(stream.key)
         stream.abandon_run()
         del self.streams[name]
         self.changed.pop(stream, None)
@@ -140,8 +132,22 @@ class Registry:
             return "ended"
         return "stalled" if (stream.idle_seconds(now) or 0) >= self._stall_seconds else "live"
 
-    def statuses(self) -> list[Status]:
-        return [self.status(stream) for _, stream in sorted(self.streams.items())]
+    def found(self, name: str) -> Found:
+        stream = self.find(name)
+        history = self._store.history(stream.key)
+        return Found(self.status(stream), history, dict(stream.output.latest))
+
+    def model(self, name: str) -> Model | None:
+        stream = self.find(name)
+        with self.guard(stream):
+            return stream.model()
+        return None
+
+    def survey(self) -> Survey:
+        statuses = [self.status(stream) for _, stream in sorted(self.streams.items())]
+        strays: dict[str, Any] = {name: self.strays.counts[name] for name in ("rejects", "dropped")}
+        strays["last_rejects"] = self.strays.last_rejects
+        return Survey(statuses, strays, self._store.size())
 
     def status(self, stream: Stream) -> Status:
         state, now = stream.state, time.time()
@@ -169,7 +175,7 @@ class Registry:
         return Status(state.run.info if state.run else None, fields)
 
     def _first_index(self, stream: Stream, kind: Kind) -> int:
-        with suppress(sqlite3.Error):  # readiness reports a failing store
+        with suppress(StoreError):  # readiness reports a failing store
             if (index := self._store.first_index(stream.key, kind)) is not None:
                 return index
         return stream.state.output.next_index[kind]
@@ -186,7 +192,9 @@ class Registry:
 
     def _make(self, key: int, name: str, state: StreamState) -> Stream:
         self._last_key = max(self._last_key, key)
-        return Stream(key, name, state, self._planner, lambda: self._store.journal(key))
+        return Stream(
+            key, name, state, self._planner, lambda: map(unpack, self._store.journal(key))
+        )
 
     def _add(self, stream: Stream) -> None:
         self.streams[stream.name] = stream

@@ -98,10 +98,12 @@ class Run:
         if self._snapshot_due:
             entry = pack({"position": self.state.position, "snapshot": self.pipeline.snapshot()})
             self._room = max(_JOURNAL_BYTES, 2 * len(entry))
-            return JournalUpdate(True, entry)
+            return JournalUpdate(0, entry)
         if not self._unsaved:
-            return JournalUpdate(self._is_new)
-        return JournalUpdate(self._is_new, pack({"samples": np.concatenate(self._unsaved)}))
+            return JournalUpdate(0 if self._is_new else None)
+        return JournalUpdate(
+            0 if self._is_new else None, pack({"samples": np.concatenate(self._unsaved)})
+        )
 
     def note_saved(self) -> None:
         self._unsaved, self._is_new, self._snapshot_due = [], False, False

@@ -137,7 +137,7 @@ class Stream:
         """Close the run without the engine. Any windows still waiting are never smoothed."""
         if self._run:
             self._run.state.ended = True
-            self._run, self._last_entry = None, JournalUpdate(restart=True)
+            self._run, self._last_entry = None, JournalUpdate(keep=0)
             del self._planner.reserved[self.name]
             next_index = self.state.output.next_index
             next_index["smoothed"] = next_index["filtered"]
@@ -147,7 +147,7 @@ class Stream:
         """What has changed. Store it, then call `note_saved` or `note_unsaved`."""
         journal = self._run.journal_update() if self._run else self._last_entry or JournalUpdate()
         state = pack_fields({"stream": self.state, "alerts": self.output.watcher.state})
-        records = [news for news in self.output.news if isinstance(news, Record)]
+        records = [news for news in self.output.outgoing if isinstance(news, Record)]
         return StreamUpdate(self.key, self.name, state, records, journal)
 
     def note_saved(self) -> None:
@@ -156,7 +156,9 @@ class Stream:
             self._run.note_saved()
 
     def note_unsaved(self) -> None:
-        self.state.counters.add(unstored=sum(isinstance(news, Record) for news in self.output.news))
+        self.state.counters.add(
+            unstored=sum(isinstance(news, Record) for news in self.output.outgoing)
+        )
         if self._run:
             self._run.note_unsaved()
 
@@ -238,7 +240,7 @@ class Stream:
             self.output.add_events(run.state, run.pipeline.finish())
             entry = pack({"parameters": to_plain(run.pipeline.parameters())})
             self.abandon_run()
-            self._last_entry = JournalUpdate(True, entry)
+            self._last_entry = JournalUpdate(0, entry)
 
 
 def _signal_of(header: Header, run: RunState | None) -> Signal:

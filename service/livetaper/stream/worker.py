@@ -1,28 +1,31 @@
 """The one thread that reads the sockets, runs the engine and writes the store.
 
 Nothing reaches a client, and no publisher gets its receipt, before it is committed. Other threads
-reach the streams only through `call`.
+reach the streams only through its `Operations`.
 """
 
+import asyncio
 import logging
 import math
 import socket
-import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import zmq
 
 from livetaper.errors import LivetaperError
-from livetaper.history.store import Store
+from livetaper.history.packing import unpack
+from livetaper.history.store import Store, StoreError
 from livetaper.ingest.backlog import Arrival
 from livetaper.ingest.inlet import Inlet
 from livetaper.ingest.intake import Intake
-from livetaper.stream.output import News
+from livetaper.stream.operations import Delivery, Found, Survey
+from livetaper.stream.output import Model, Status
 from livetaper.stream.recorder import Recorder
 from livetaper.stream.registry import Registry
 from livetaper.stream.stream import Stream
@@ -44,12 +47,6 @@ _RESTLESS = (
 )
 
 
-class Delivery(NamedTuple):
-    stream: str
-    news: Sequence[News] | None
-    """None once the stream is deleted."""
-
-
 class Worker:
     def __init__(self, registry: Registry, store: Store, inlets: Sequence[Inlet]) -> None:
         self.registry, self.store = registry, store
@@ -68,18 +65,37 @@ class Worker:
         self._polled: list[Inlet] | None = None
         self._poller = zmq.Poller()
 
-    def call(self, job: Callable[[], Result]) -> Future[Result]:
+    @property
+    def fault(self) -> str | None:
+        return self.recorder.fault
+
+    async def find(self, name: str) -> Found:
+        return await self._call(self.registry.found, name)
+
+    async def survey(self) -> Survey:
+        return await self._call(self.registry.survey)
+
+    async def configure(self, name: str, chosen: dict[str, Any]) -> Status:
+        return await self._call(self._configure, name, chosen)
+
+    async def delete(self, name: str) -> None:
+        await self._call(self._delete, name)
+
+    async def model(self, name: str) -> Model | None:
+        return await self._call(self.registry.model, name)
+
+    async def _call(self, job: Callable[..., Result], *arguments: object) -> Result:
         """Run `job` between turns. All that it sees, and all that it does, is committed."""
         future: Future[Result] = Future()
-        self._calls.append((job, future))
+        self._calls.append((partial(job, *arguments), future))
         self._ring()
-        return future
+        return await asyncio.wrap_future(future)
 
     def stop(self) -> None:
         self._stopping = True
         self._ring()
 
-    def delete(self, name: str) -> None:
+    def _delete(self, name: str) -> None:
         stream = self.registry.delete(name)
         self.recorder.forget(stream)
         self._announced.pop(stream, None)
@@ -149,7 +165,7 @@ class Worker:
         return rest is None
 
     def _has_news(self, stream: Stream) -> bool:
-        return bool(stream.output.news) or self._outline(stream) != self._announced.get(stream)
+        return bool(stream.output.outgoing) or self._outline(stream) != self._announced.get(stream)
 
     def _outline(self, stream: Stream) -> tuple[object, ...]:
         """Clients get the description again when this changes."""
@@ -167,7 +183,7 @@ class Worker:
         deliveries = []
         for stream in streams:
             self.registry.changed.pop(stream, None)
-            news, stream.output.news = stream.output.news, []
+            news, stream.output.outgoing = stream.output.outgoing, []
             if (outline := self._outline(stream)) != self._announced.get(stream):
                 self._announced[stream] = outline
                 news.append(self.registry.status(stream))
@@ -191,10 +207,10 @@ class Worker:
             except Exception as error:
                 future.set_exception(error)
 
-    def configure(self, name: str, chosen: dict[str, Any]) -> Stream:
+    def _configure(self, name: str, chosen: dict[str, Any]) -> Status:
         stream = self.registry.configure(name, chosen)
         self._commit([stream])
-        return stream
+        return self.registry.status(stream)
 
     def _tick(self) -> None:
         registry, now = self.registry, time.time()
@@ -210,7 +226,7 @@ class Worker:
                 self._hurry(stream)
             elif registry.is_forgotten(stream, forgotten_before) and not self.recorder.fault:
                 with suppress(LivetaperError):
-                    self.delete(stream.name)
+                    self._delete(stream.name)
         self._may_prune = self.recorder.prune()
         stale = time.monotonic() - _SAVE_SECONDS
         self._commit(
@@ -222,8 +238,8 @@ class Worker:
         )
 
     def _resume_backlog(self) -> None:
-        with suppress(sqlite3.Error, ValueError):  # what can't be read shows as a gap
-            for entry in self.store.take_backlog():
+        with suppress(StoreError, ValueError):  # what can't be read shows as a gap
+            for entry in map(unpack, self.store.take_backlog()):
                 if entry["stream"] in self.registry.streams:
                     self.registry.backlog.add(Arrival.from_entry(entry))
 
@@ -235,7 +251,7 @@ class Worker:
         self._commit(list(registry.changed))
         try:
             self.store.keep_backlog(arrival.packed() for arrival in registry.backlog)
-        except sqlite3.Error as error:
+        except StoreError as error:
             log.error("Lost %d bytes of waiting messages: %s", registry.backlog.size, error)
         else:
             for arrival in registry.backlog:

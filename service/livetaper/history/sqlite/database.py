@@ -5,14 +5,14 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from livetaper.errors import LivetaperError
+from livetaper.history.store import StoreError
 
 FILE_NAME = "history.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"LTPR")
 _CHECK_SECONDS = 1.0  # a full check of a large store would hold up the start for minutes
 
-_SCHEMA = f"""
+_FORMAT_1 = f"""
 PRAGMA page_size = 8192;
 PRAGMA auto_vacuum = INCREMENTAL;
 BEGIN;
@@ -39,13 +39,18 @@ CREATE TABLE journal (
 );
 CREATE INDEX journal_by_stream ON journal (stream);
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 COMMIT;
 """
-
-
-class StoreError(LivetaperError):
-    """The data folder can't be used."""
+# From each format to the next. None may read the records, or a start would take longer with them.
+_MIGRATIONS = {
+    1: """
+CREATE TABLE snapshots (
+    id INTEGER PRIMARY KEY, stream INTEGER NOT NULL, last INTEGER NOT NULL, data BLOB NOT NULL
+);
+CREATE INDEX snapshots_by_stream ON snapshots (stream);
+""",
+}
 
 
 def damaged(path: Path, reason: object) -> StoreError:
@@ -129,6 +134,11 @@ def open_to_write(path: Path) -> sqlite3.Connection:
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = OFF;"
             "PRAGMA cache_size = -16384;"
         )
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        for old in range(version, FORMAT_VERSION):
+            connection.executescript(
+                f"BEGIN; {_MIGRATIONS[old]} PRAGMA user_version = {old + 1}; COMMIT;"
+            )
     except (OSError, sqlite3.Error) as error:
         raise _unusable(path, error) from None
     return connection
@@ -139,7 +149,7 @@ def _create(path: Path) -> None:
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft)) as connection:
-        connection.executescript(f"{_SCHEMA} PRAGMA journal_mode = WAL;")
+        connection.executescript(f"{_FORMAT_1} PRAGMA journal_mode = WAL;")
     draft.replace(path)
 
 

@@ -1,0 +1,62 @@
+"""What the API may ask of whatever runs the streams, and what it is told unasked."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any, NamedTuple, Protocol
+
+from livetaper.errors import LivetaperError
+from livetaper.history.reader import History
+from livetaper.history.records import Record, RunInfo, Series
+from livetaper.history.selection import Selection
+from livetaper.stream.output import Model, Outgoing, Status
+
+
+class UnknownStreamError(LivetaperError):
+    """There is no such stream, or it has nothing yet of what was asked for."""
+
+
+class Found(NamedTuple):
+    """A stream at one moment. Its history holds all that its status tells of."""
+
+    status: Status
+    history: History
+    latest: dict[Series, Record]
+
+    def check(self, selection: Selection) -> None:
+        """This may read history."""
+        present: list[RunInfo] = [self.status.run] if self.status.run else []
+        if selection.channels:
+            selection.check(chain(present, self.history.runs()))
+
+
+class Survey(NamedTuple):
+    statuses: list[Status]
+    strays: dict[str, Any]
+    """Counts of the messages that belonged to no stream."""
+    history_bytes: int
+
+
+class Delivery(NamedTuple):
+    stream: str
+    news: Sequence[Outgoing] | None
+    """None once the stream is deleted."""
+
+
+class Operations(Protocol):
+    """Those that take a name raise `UnknownStreamError`, but for `configure`."""
+
+    @property
+    def fault(self) -> str | None:
+        """Why history is failing, if it is."""
+
+    async def find(self, name: str) -> Found: ...
+
+    async def survey(self) -> Survey: ...
+
+    async def configure(self, name: str, chosen: dict[str, Any]) -> Status:
+        """Replace the settings that were chosen for it."""
+
+    async def delete(self, name: str) -> None: ...
+
+    async def model(self, name: str) -> Model | None:
+        """None before its first run."""
