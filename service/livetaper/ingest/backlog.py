@@ -1,10 +1,10 @@
 """Messages that wait for the engine: a queue for each stream, served by equal time."""
 
 import heapq
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from time import monotonic, perf_counter
 from typing import Any, Self
 
 from livetaper.history.packing import pack
@@ -17,7 +17,11 @@ class Arrival:
     message: Message
     """What is left of it."""
     time: float
+    """By the wall clock."""
     inlet: Inlet | None = None
+    connection: int | None = None
+    """The serial number of the connection that it came over, where that is known. Never reused."""
+    heard: float = field(default_factory=monotonic)
     size: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -64,7 +68,7 @@ class Backlog:
     def lag_of(self, stream: str) -> float:
         """Seconds that the stream's oldest message has waited."""
         queue = self._queues.get(stream)
-        return max(0.0, time.time() - queue.arrivals[0].time) if queue else 0.0
+        return monotonic() - queue.arrivals[0].heard if queue else 0.0
 
     def add(self, arrival: Arrival) -> None:
         stream = arrival.message.stream
@@ -78,13 +82,13 @@ class Backlog:
     def serve_next(self, take: Callable[[Arrival], bool]) -> None:
         """`take` works on a message, and says whether it is done with it."""
         self._clock, stream = heapq.heappop(self._turns)
-        queue, began = self._queues[stream], time.perf_counter()
+        queue, began = self._queues[stream], perf_counter()
         if take(queue.arrivals[0]):
             size = queue.arrivals.popleft().size
             queue.size -= size
             self.size -= size
         # Time moves on here too, or streams that always catch up could keep one waiting for ever.
-        spent = time.perf_counter() - began
+        spent = perf_counter() - began
         if queue.arrivals:
             heapq.heappush(self._turns, (self._clock + spent, stream))
         else:

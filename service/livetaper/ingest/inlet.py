@@ -4,6 +4,7 @@ import socket as sockets
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -11,6 +12,7 @@ from zmq.utils.monitor import recv_monitor_message
 from livetaper import limits
 from livetaper.errors import InputError, LivetaperError
 from livetaper.ingest import wire
+from livetaper.ingest.connections import Connections
 from livetaper.ingest.curve import Curve
 
 Decode = Callable[[list[bytes]], list[wire.Message]]
@@ -19,6 +21,8 @@ Decode = Callable[[list[bytes]], list[wire.Message]]
 _HANG_UP_BYTES = 2 * limits.MESSAGE_BYTES
 # Where parts are small, many messages may wait: a producer that can't be held back needs that.
 _HELD_PER_PEER_BYTES = 1024 * limits.MIB
+# Two for each receipt, at 64 bytes each. Only a peer that is this far behind misses any.
+_ANSWERS_HELD_PER_PEER = 2**16
 _REDIAL_SECONDS = 1.0
 _PEER_EVENTS = (
     zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
@@ -27,6 +31,11 @@ _PEER_EVENTS = (
 
 class EndpointError(LivetaperError):
     """An address can't be listened on or connected to."""
+
+
+class Received(NamedTuple):
+    parts: list[bytes]
+    connection: int | None
 
 
 class Inlet:
@@ -44,10 +53,11 @@ class Inlet:
         self.stream, self._decode = stream, decode
         self._dialled: str | None = None
         self._hung_up_at: float | None = None
-        self.peers = 0
+        self._connections = Connections()
         self.socket = context.socket(zmq.SUB)
         self.socket.linger = 500  # ms, for the last receipts
         self.socket.rcvhwm = _HELD_PER_PEER_BYTES // part_bytes
+        self.socket.sndhwm = _ANSWERS_HELD_PER_PEER
         self.socket.maxmsgsize = part_bytes
         self.socket.backlog = 1024
         # Not ZeroMQ's heartbeats, which would time out on a publisher that is being held back.
@@ -61,6 +71,10 @@ class Inlet:
         if decode is None:  # so that a publisher can tell a busy service from a bare subscriber
             self.socket.subscribe(b"\xffreceipts")
         self._monitor = self.socket.get_monitor_socket(_PEER_EVENTS)
+
+    @property
+    def peers(self) -> int:
+        return len(self._connections)
 
     def bind(self, endpoint: str) -> str:
         """Gives the address in full, with any free port that was asked for."""
@@ -86,11 +100,35 @@ class Inlet:
             ) from None
         self._dialled = endpoint
 
-    def receive(self) -> list[bytes] | None:
+    def receive(self) -> Received | None:
         try:
-            return self.socket.recv_multipart(zmq.DONTWAIT)
+            frame = self.socket.recv(zmq.DONTWAIT, copy=False)
         except zmq.Again:
+            self._connections.note_all_read()
             return None
+        connection = None if self._decode else self._connection_of(frame)
+        parts = [frame.bytes]
+        while frame.more:
+            frame = self.socket.recv(copy=False)
+            parts.append(frame.bytes)
+        return Received(parts, connection)
+
+    def _connection_of(self, frame: zmq.Frame) -> int | None:
+        self._read_events()  # a connection is announced before its first message
+        try:
+            return self._connections.serial_of(int(frame.get(zmq.SRCFD)))
+        except zmq.ZMQError:  # not every transport has descriptors
+            return None
+
+    def _read_events(self) -> None:
+        while int(self._monitor.get(zmq.EVENTS)) & zmq.POLLIN.value:
+            report = recv_monitor_message(self._monitor)
+            event, descriptor = report["event"], int(report["value"])
+            if event in (zmq.EVENT_ACCEPTED, zmq.EVENT_CONNECTED):
+                self._connections.note_opened(descriptor)
+            elif event == zmq.EVENT_DISCONNECTED:
+                self._connections.note_closed(descriptor)
+            self._hung_up_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
 
     def decode(self, parts: list[bytes]) -> list[wire.Message]:
         """Raises `InputError` for a malformed message."""
@@ -108,13 +146,11 @@ class Inlet:
 
     def watch_peers(self) -> None:
         """Raises `InputError`, having dialled again, where ZeroMQ gave a peer up for good."""
+        self._read_events()
         # Asking also lets a new peer be sent the subscription while this socket isn't being read.
         has_input = self.socket.poll(0)
-        while self._monitor.poll(0):
-            event = recv_monitor_message(self._monitor)["event"]
-            self.peers += event in (zmq.EVENT_ACCEPTED, zmq.EVENT_CONNECTED)
-            self.peers -= event == zmq.EVENT_DISCONNECTED
-            self._hung_up_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
+        if not has_input:
+            self._connections.note_all_read()
         if not self._dialled or self._hung_up_at is None or has_input:
             return
         if time.monotonic() > self._hung_up_at + _REDIAL_SECONDS:

@@ -14,7 +14,7 @@ from typing import Protocol
 
 from livetaper.errors import InputError, LivetaperError
 from livetaper.ingest.backlog import Arrival, Backlog
-from livetaper.ingest.inlet import Inlet
+from livetaper.ingest.inlet import Inlet, Received
 from livetaper.ingest.wire import Message
 from livetaper.limits import MIB
 
@@ -99,8 +99,8 @@ class Intake:
     def read(self, inlet: Inlet, seconds: float) -> None:
         """Until it is empty or held back, or the time is up."""
         deadline = time.monotonic() + seconds
-        while self._backlog.size < _ALL_QUEUES_BYTES and (parts := inlet.receive()):
-            is_full = self._accept(inlet, parts)
+        while self._backlog.size < _ALL_QUEUES_BYTES and (received := inlet.receive()):
+            is_full = self._accept(inlet, received)
             if jam := self._jams.get(inlet):
                 jam.held_since = None
                 if not is_full:
@@ -111,13 +111,14 @@ class Intake:
             if time.monotonic() > deadline:
                 return
 
-    def _accept(self, inlet: Inlet, parts: list[bytes]) -> bool:
+    def _accept(self, inlet: Inlet, received: Received) -> bool:
         """Whether a queue is now full."""
+        parts, connection = received
         is_full = False
         try:
             for message in inlet.decode(parts):
                 self._streams.admit(message)
-                is_full |= self._enqueue(Arrival(message, time.time(), inlet), inlet)
+                is_full |= self._enqueue(Arrival(message, time.time(), inlet, connection), inlet)
         except LivetaperError as error:
             self._refuse(inlet, parts, str(error))
         except Exception as error:  # no message may stop the other streams
