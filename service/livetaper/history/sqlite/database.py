@@ -49,6 +49,10 @@ CREATE TABLE snapshots (
     id INTEGER PRIMARY KEY, stream INTEGER NOT NULL, last INTEGER NOT NULL, data BLOB NOT NULL
 );
 CREATE INDEX snapshots_by_stream ON snapshots (stream);
+-- Rises with each write, which tells whether a spare row is newer.
+ALTER TABLE streams ADD COLUMN serial INTEGER DEFAULT 0;
+-- The CRC-32 of `info`. Runs from format 1 have none.
+ALTER TABLE runs ADD COLUMN checksum INTEGER;
 """,
 }
 

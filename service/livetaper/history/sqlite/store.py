@@ -16,6 +16,7 @@ from livetaper.history.retention import Retention
 from livetaper.history.sqlite import database
 from livetaper.history.sqlite.pruner import Pruner
 from livetaper.history.sqlite.reader import SqliteHistory
+from livetaper.history.sqlite.spare_rows import SpareRows
 from livetaper.history.sqlite.write_log import WriteLog
 from livetaper.history.store import JournalUpdate, SavedStream, StoreError, StreamUpdate
 from livetaper.limits import MIB
@@ -31,12 +32,29 @@ class SqliteStore:
     def __init__(self, folder: Path, retention: Retention) -> None:
         self.path = folder / database.FILE_NAME
         self._lock = database.lock_folder(folder)
-        self.saved_streams = self._inspect()
+        self._inspect()
         self.retention = retention
         self._connection = database.open_to_write(self.path)
         log_bytes = min(_LOG_BYTES, retention.most_bytes // 8)
         self._log = WriteLog(self.path, self._connection, log_bytes)
         self._pruner = Pruner(self._connection, retention)
+        self._spare = SpareRows(folder)
+        self._serial = max((row.serial for row in self._spare.rows.values()), default=0)
+        self._row_bytes: dict[int, int] = {}
+        self.saved_streams = self._load_streams()
+        self._spare.reserve(sum(self._row_bytes.values()))
+
+    def _load_streams(self) -> list[SavedStream]:
+        streams, spares = [], self._spare.rows
+        self._spare.rows = {}
+        query = "SELECT id, name, state, serial FROM streams"
+        for key, name, row, serial in self._connection.execute(query).fetchall():
+            self._serial = max(self._serial, serial)
+            if key in spares and spares[key].serial > serial:
+                self._spare.rows[key], row = spares[key], spares[key].row
+            self._row_bytes[key] = len(row)
+            streams.append(SavedStream(key, name, unpack(row)))
+        return streams
 
     def _inspect(self) -> list[SavedStream]:
         connection = database.open_to_inspect(self.path)
@@ -75,16 +93,25 @@ class SqliteStore:
 
     def save(self, updates: Iterable[StreamUpdate]) -> None:
         """All of them, or none."""
+        updates = list(updates)
+        self._serial += 1
         with self._transaction():
             for update in updates:
                 added = sum(len(record.data) for record in update.records)
                 self._connection.execute(
-                    "INSERT INTO streams VALUES (?1, ?2, ?3, ?4) "
-                    "ON CONFLICT (id) DO UPDATE SET bytes = bytes + ?3, state = ?4",
-                    (update.key, update.name, added, update.row),
+                    "INSERT INTO streams VALUES (?1, ?2, ?3, ?4, ?5) "
+                    "ON CONFLICT (id) DO UPDATE SET bytes = bytes + ?3, state = ?4, serial = ?5",
+                    (update.key, update.name, added, update.row, self._serial),
                 )
                 self._add_records(update.key, update.records)
                 self._write_journal(update.key, update.journal)
+        has_grown = False
+        for update in updates:
+            self._spare.rows.pop(update.key, None)
+            if len(update.row) > self._row_bytes.get(update.key, -1):
+                self._row_bytes[update.key], has_grown = len(update.row), True
+        if has_grown:
+            self._spare.reserve(sum(self._row_bytes.values()))
 
     def _add_records(self, stream: int, records: Sequence[Record]) -> None:
         execute, run, now = self._connection.execute, None, time.time()
@@ -95,7 +122,8 @@ class SqliteStore:
                 if not execute("SELECT 1 FROM runs WHERE stream=? AND number=?", key).fetchone():
                     self._close_runs(stream)
                     execute(
-                        "INSERT INTO runs VALUES (?, ?, NULL, ?)", (*key, orjson.dumps(asdict(run)))
+                        "INSERT INTO runs VALUES (?, ?, NULL, ?, NULL)",
+                        (*key, orjson.dumps(asdict(run))),
                     )
             place = (stream, record.series, record.index, run.number, record.time, now)
             execute(
@@ -111,7 +139,11 @@ class SqliteStore:
         )
 
     def save_rows(self, rows: Iterable[tuple[int, bytes]]) -> None:
-        raise StoreError("no room is set aside")
+        self._serial += 1
+        try:
+            self._spare.hold((row for row in rows if row[0] in self._row_bytes), self._serial)
+        except OSError as error:
+            raise StoreError(f"the streams' indexes can't be kept ({error})") from None
 
     def _write_journal(self, key: int, update: JournalUpdate) -> None:
         if update.keep is not None:
@@ -176,6 +208,8 @@ class SqliteStore:
             self._connection.execute("DELETE FROM streams WHERE id = ?", (key,))
             self._write_journal(key, JournalUpdate(keep=0, snapshot=b""))
         self._pruner.deleted_streams.add(key)
+        self._row_bytes.pop(key, None)
+        self._spare.rows.pop(key, None)
 
     def probe(self) -> None:
         """Fail unless there is room to go on: on a full disk a small write may still fit."""
