@@ -30,3 +30,4 @@ class Capacity(StrictModel):
     clients: int = Field(default=1000, ge=1)
     stream_memory_mib: int = Field(default=2048, ge=1)
     total_memory_mib: int = Field(default=16_384, ge=1)
+    step_seconds: float = Field(default=2.0, gt=0)

@@ -23,10 +23,11 @@ def refusal_of(service, name):
         ({"sample_rate": 1e12}, "limit of 10000000 Hz"),
         ({"sample_rate": 1e6, "preset": "eeg"}, "window: 2000000 samples are over the limit"),
         ({"sample_rate": 48_000, "channels": 4096}, "limits.stream_memory_mib"),
+        ({"sample_rate": 1000, "channels": 100, "preset": "enf"}, "limits.step_seconds"),
         ({"note": "x" * limits.HEADER_BYTES}, "header is over the limit"),
         ({"samples": np.zeros(limits.MESSAGE_BYTES // 4 + 1)}, "message is over the limit"),
     ],
-    ids=["channels", "rate", "window", "memory", "header", "message"],
+    ids=["channels", "rate", "window", "memory", "work", "header", "message"],
 )
 def test_a_message_past_a_limit_makes_no_stream(service, sender, name, header, named):
     sender.send(name, **header)
@@ -39,12 +40,61 @@ def test_a_message_past_a_limit_makes_no_stream(service, sender, name, header, n
         {"sample_rate": 256, "channels": 256, "preset": "eeg"},
         {"sample_rate": 192_000, "channels": 2, "preset": "enf"},
         {"sample_rate": 30_000, "channels": 128},
+        {"sample_rate": 30_000, "channels": 384},
+        {"sample_rate": 500, "channels": 4096, "preset": "eeg"},
     ],
-    ids=["eeg", "audio", "probe"],
+    ids=["eeg", "audio", "probe", "dense probe", "most channels"],
 )
 def test_real_use_is_within_the_limits(service, sender, name, header):
     sender.send(name, **header, end=True)
     assert service.wait_until_ended(name)["counters"]["failures"] == 0
+
+
+MANY_TAPERS = {"window": 600, "time_bandwidth": 64, "tapers": 127}
+
+
+@pytest.mark.parametrize(
+    ("channels", "settings", "advice"),
+    [
+        (1, MANY_TAPERS, "making the tapers"),
+        (140, {"window": 40.99, "time_bandwidth": 64, "tapers": 127, "band": [1, 2]}, "overlap"),
+        (
+            64,
+            {"window": 600, "estimator": "multitaper", "overlap": 0.95, "band": [1, 2]},
+            "overlap",
+        ),
+        (20, {"estimator": "dbmt", "lag": 1024, "smooth_every": 1024}, "smooth_every"),
+    ],
+    ids=["tapers", "window", "overlap", "smoothing"],
+)
+def test_settings_that_would_hold_up_the_others_are_refused(
+    service, sender, name, channels, settings, advice
+):
+    sender.send(name, channels=channels)
+    before = service.wait_until(name, lambda stream: stream["run"] == 0)
+    response = service.http.put(stream_path(name), json=settings)
+    assert response.status_code == 422
+    assert "limits.step_seconds" in response.text
+    assert advice in response.text
+    after = service.get(name)
+    assert (after["run"], after["settings"]) == (0, before["settings"])
+
+
+def test_settings_put_before_the_rate_is_known_are_refused_with_the_signal(service, sender, name):
+    assert service.http.put(stream_path(name), json=MANY_TAPERS).status_code == 200
+    sender.send(name)
+    stream = service.wait_until(name, lambda stream: stream["counters"]["rejects"])
+    assert "limits.step_seconds" in str(stream)
+
+
+def test_the_limit_on_work_is_the_operators_and_covers_the_config(tmp_path):
+    config = "[limits]\nstep_seconds = 0.05\n[streams.long]\nwindow = 600"
+    with RunningService(tmp_path, config=config) as service, service.sender() as sender:
+        sender.send("long")
+        stream = service.wait_until("long", lambda stream: stream["counters"]["rejects"])
+        assert "limit of 0.05 s (limits.step_seconds)" in str(stream)
+        sender.send("usual")
+        service.wait_until("usual", lambda stream: stream["run"] == 0)
 
 
 def test_requests_past_a_limit(service, name):

@@ -1,4 +1,4 @@
-"""Settles a stream's settings and layout, and refuses what is too large before it is allocated."""
+"""Settles a stream's settings and layout, and refuses what is too large or slow beforehand."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from livetaper.engine.layout import Layout, plan_layout
 from livetaper.engine.pipeline import memory_bytes
 from livetaper.errors import SettingsError
 from livetaper.settings import Settings
+from livetaper.stream.work import longest_step
 
 
 class Signal(NamedTuple):
@@ -44,6 +45,12 @@ class Planner:
                 f"the stream would need {needed / limits.MIB:.0f} MiB of memory, over the limit of "
                 f"{self.capacity.stream_memory_mib} MiB (limits.stream_memory_mib); "
                 "use fewer channels, or a smaller band, window, lag or smooth_every"
+            )
+        step = longest_step(layout)
+        if step.seconds > self.capacity.step_seconds:
+            raise SettingsError(
+                f"{step.name} would hold up every stream for about {step.seconds:.3g} s, over the "
+                f"limit of {self.capacity.step_seconds:g} s (limits.step_seconds); {step.remedy}"
             )
         others = sum(self.reserved.values()) - self.reserved.get(name, 0)
         if others + needed > self.capacity.total_memory_mib * limits.MIB:

@@ -1,0 +1,64 @@
+"""How long one step of a stream can hold the worker, from its layout alone.
+
+The costs were measured on one core of the machine in docs/performance.md. They are fixed, so that
+the same settings pass or fail on every machine and under any load.
+"""
+
+from typing import NamedTuple
+
+from scipy.fft import next_fast_len
+
+from livetaper.engine.layout import Layout
+
+_NANOSECOND = 1e-9
+
+
+class Step(NamedTuple):
+    seconds: float
+    name: str
+    remedy: str
+
+
+def longest_step(layout: Layout) -> Step:
+    window, smoothing = _window_seconds(layout), _smoothing_seconds(layout)
+    remedy = (
+        "use fewer channels or tapers, or a smaller window or overlap"
+        if window > smoothing
+        else "use fewer channels or tapers, or a smaller band, window, lag or smooth_every"
+    )
+    return max(
+        Step(_taper_seconds(layout), "making the tapers", "use fewer, or a shorter window"),
+        Step(window + smoothing, "analysing and smoothing a window", remedy),
+    )
+
+
+def _taper_seconds(layout: Layout) -> float:
+    """Each is an eigenvector, which is kept orthogonal to the others."""
+    tapers = layout.settings.tapers
+    return layout.window * (tapers + 1) * (250 + tapers) * _NANOSECOND
+
+
+def _window_seconds(layout: Layout) -> float:
+    """A window's length of signal, with every overlapping window that it closes."""
+    settings, channels = layout.settings, len(layout.channels)
+    fft = 8 if next_fast_len(layout.window) == layout.window else 35
+    screening = 15 * max(len(layout.inputs), channels) * layout.window
+    transforms = fft * settings.tapers * channels * layout.window
+    pooling = 6 * settings.time_bandwidth * channels * len(layout.bins)
+    one_window = (screening + transforms + pooling) * _NANOSECOND + _frame_seconds(layout)
+    tracking = channels * (0.003 * layout.window_seconds + 20 * layout.window * _NANOSECOND)
+    return one_window * layout.window / layout.hop + (tracking if settings.preset == "enf" else 0)
+
+
+def _smoothing_seconds(layout: Layout) -> float:
+    """The longest pass, which ends a run, gives every waiting frame. A refit costs about one."""
+    settings = layout.settings
+    return (settings.lag + settings.smooth_every + 1) * _frame_seconds(layout)
+
+
+def _frame_seconds(layout: Layout) -> float:
+    """Estimating one frame, taking its features and storing it."""
+    settings = layout.settings
+    per_bin = 120 + (200 + 35 * settings.tapers if settings.estimator == "dbmt" else 0)
+    per_channel = 5000 + 1000 * len(settings.bands) + per_bin * len(layout.bins)
+    return (300_000 + len(layout.channels) * per_channel) * _NANOSECOND
