@@ -7,7 +7,7 @@ import httpx
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from tests.running import RunningService
+from tests.running import RunningService, stream_path
 
 FULL, READ_ONLY = "f+ull/s3cret=", "read-s3cret"
 FRIEND, STRANGER = "https://ward.example", "https://stranger.example"
@@ -78,9 +78,40 @@ def test_only_allowed_origins_may_read_from_a_page(guarded):
         for origin, allowed in ((FRIEND, FRIEND), (STRANGER, None)):
             response = guarded.http.get(path, headers={"Origin": origin})
             assert response.headers.get("access-control-allow-origin") == allowed
-    asking = {"Access-Control-Request-Method": "PUT"}
+    untold = httpx.get(f"{guarded.url}/v1/streams", headers={"Origin": FRIEND}, trust_env=False)
+    assert (untold.status_code, untold.headers["access-control-allow-origin"]) == (401, FRIEND)
+
+
+@pytest.mark.parametrize("method", ["PUT", "PATCH", "POST", "DELETE"])
+def test_only_allowed_origins_pass_a_preflight(guarded, method):
+    asking = {
+        "Access-Control-Request-Method": method,
+        "Access-Control-Request-Headers": "authorization,content-type",
+    }
     assert status(guarded, "OPTIONS", "/v1/streams/bed", Origin=FRIEND, **asking) == 200
-    assert status(guarded, "OPTIONS", "/v1/streams/bed", Origin=STRANGER, **asking) == 400
+    assert status(guarded, "OPTIONS", "/v1/streams/bed", Origin=STRANGER, **asking) == 403
+
+
+def test_a_foreign_origin_is_refused_on_every_method_and_changes_nothing(service, name):
+    path = stream_path(name)
+    assert status(service, "PUT", path, Origin=STRANGER) == 403
+    assert status(service, "GET", path) == 404
+    assert status(service, "PUT", path, Origin=service.url) == 200
+    for method in ("GET", "HEAD", "POST", "PATCH", "DELETE", "OPTIONS"):
+        for foreign in (STRANGER, "null", "http://127.0.0.1:1"):
+            assert status(service, method, path, Origin=foreign) == 403
+    assert status(service, "GET", path) == 200
+    assert "--allow-origin" in service.http.get(path, headers={"Origin": STRANGER}).json()["detail"]
+
+
+@pytest.mark.parametrize("host", ["monitor.example", "Monitor.example:443", "127.0.0.1:8000"])
+def test_a_proxys_name_is_an_own_origin_whatever_host_it_passes_on(guarded, host):
+    def ask(origin):
+        return status(guarded, "PUT", "/v1/streams/bed", FULL, Host=host, Origin=origin)
+
+    assert ask("https://monitor.example") == 200
+    assert ask("https://monitor.example:8443") == 403
+    assert ask("https://monitor.example.stranger.example") == 403
 
 
 def test_a_loopback_service_refuses_a_foreign_host(service, guarded):

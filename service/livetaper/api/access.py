@@ -1,4 +1,4 @@
-"""Who may ask: the Host, a websocket's Origin, and tokens."""
+"""Who may ask: the Origin, the Host, and tokens."""
 
 import base64
 import hmac
@@ -20,8 +20,33 @@ _GUARDED = ("/v1", "/metrics")
 _READING = ("GET", "HEAD", "OPTIONS")
 
 
+class OriginGuard:
+    """Refuses foreign pages. CORS only hides an answer from them, and ignores websockets."""
+
+    def __init__(self, app: ASGIApp, config: Config) -> None:
+        self._app, self._config = app, config
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answer = self._app
+        if not self._allows(Headers(scope=scope)):
+            answer = refusal(403, "this Origin is not allowed; pass --allow-origin")
+        await answer(scope, receive, send)
+
+    def _allows(self, headers: Headers) -> bool:
+        origin = headers.get("origin", "").lower()
+        if not origin or {origin, "*"} & set(self._config.allow_origin):
+            return True
+        # A proxy may replace the Host, so the names that it serves under are the service's own too.
+        scheme, _, address = origin.partition("://")
+        usual_port = ":443" if scheme == "https" else ":80"
+        own = (headers.get("host", ""), *self._config.allow_host)
+        return address.removesuffix(usual_port) in {
+            host.lower().removesuffix(usual_port) for host in own if host
+        }
+
+
 class Access:
-    """ASGI middleware, because Starlette's own leaves websockets out."""
+    """Checks the Host and the token, of websockets too, which Starlette's middleware leaves out."""
 
     def __init__(self, app: ASGIApp, config: Config) -> None:
         self._app, self._config = app, config
@@ -29,11 +54,7 @@ class Access:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers = Headers(scope=scope)
-        refused = (
-            self._check_host(headers)
-            or (scope["type"] == "websocket" and self._check_origin(headers))
-            or self._check_token(scope, headers)
-        )
+        refused = self._check_host(headers) or self._check_token(scope, headers)
         await (refused or self._app)(scope, receive, send)
 
     def _check_host(self, headers: Headers) -> Response | None:
@@ -42,13 +63,6 @@ class Access:
         if not is_loopback(self._config.host) or is_loopback(host) or host in self._hosts:
             return None
         return refusal(403, "this Host is not allowed; behind a proxy, pass --allow-host")
-
-    def _check_origin(self, headers: Headers) -> Response | None:
-        origin = headers.get("origin", "").lower()
-        is_own = origin.partition("://")[2] == headers.get("host", "").lower()
-        if not origin or is_own or {origin, "*"} & set(self._config.allow_origin):
-            return None
-        return refusal(403, "this Origin is not allowed; pass --allow-origin")
 
     def _check_token(self, scope: Scope, headers: Headers) -> Response | None:
         config = self._config

@@ -9,11 +9,11 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from livetaper.api import export_route, health_routes, history_routes, stream_routes, websocket
-from livetaper.api.access import Access
+from livetaper.api.access import Access, OriginGuard
 from livetaper.api.backend import Backend
 from livetaper.api.dashboard import Dashboard
 from livetaper.api.errors import handle_errors
-from livetaper.api.openapi import complete_schema
+from livetaper.api.openapi import add_docs_page, complete_schema
 from livetaper.config import Config
 
 _STREAMS = "/v1/streams"
@@ -24,24 +24,28 @@ def create_app(config: Config, backend: Backend) -> ASGIApp:
         title="livetaper",
         version=version("livetaper"),
         description=f"Live frames are on the websocket at `{_STREAMS}/{{name}}/ws`.",
+        docs_url=None,
         redoc_url=None,
         static_url="/docs/static",
-        swagger_ui_parameters={"validatorUrl": None},  # or the page would ask another host
+        servers=[{"url": "."}],  # relative, so that it holds under a proxy's path prefix
     )
     app.state.backend = backend
     app.include_router(health_routes.router)
     for routes in (stream_routes, history_routes, export_route, websocket):
         app.include_router(routes.router, prefix=_STREAMS)
+    add_docs_page(app)
     app.router.routes.append(Dashboard())
     handle_errors(app)
     complete_schema(app)
-    return CORSMiddleware(
+    # Tokens are checked inside CORS: a preflight has none, and a page must be able to read a 401.
+    shared = CORSMiddleware(
         Access(_keep_names_encoded(app), config),
         allow_origins=config.allow_origin,
-        allow_methods=["GET", "PUT", "DELETE"],
-        allow_headers=["Authorization"],
+        allow_methods=["GET", "HEAD", "PUT", "PATCH", "POST", "DELETE"],
+        allow_headers=["Authorization", "Content-Type"],
         expose_headers=["Content-Disposition"],
     )
+    return OriginGuard(shared, config)
 
 
 def _keep_names_encoded(app: ASGIApp) -> ASGIApp:
