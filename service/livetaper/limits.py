@@ -14,6 +14,7 @@ CHANNELS = 4096
 SAMPLE_RATE = 10_000_000
 WINDOW_SAMPLES = 2**20  # 5 s at 192 kHz, rounded up
 BODY_BYTES = 256 * 1024
+REQUEST_SECONDS = 10  # for a request to arrive whole, and for a TLS handshake
 PAGE_ITEMS = 10_000
 PAGE_BYTES = 32 * MIB
 CLIENT_QUEUE_BYTES = 32 * MIB

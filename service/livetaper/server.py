@@ -11,18 +11,16 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from typing import NamedTuple
 
-import uvicorn
 import zmq
-from starlette.types import ASGIApp
 
 from livetaper.api.app import create_app
 from livetaper.api.backend import Backend
 from livetaper.api.hub import Hub
+from livetaper.api.web_server import WebServer, listen
 from livetaper.config import Config
-from livetaper.errors import SettingsError
 from livetaper.history.sqlite.store import SqliteStore
 from livetaper.ingest.curve import Curve
-from livetaper.ingest.inlet import EndpointError, Inlet
+from livetaper.ingest.inlet import Inlet
 from livetaper.settings import Settings
 from livetaper.stream.planner import Planner
 from livetaper.stream.registry import Registry
@@ -31,7 +29,7 @@ from livetaper.stream.worker import Worker
 log = logging.getLogger("livetaper")
 
 _GUEST_SECONDS = 10
-_SPARE_CONNECTIONS = 1000  # for REST, beside the websockets
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")  # the last is Ctrl-Break, on Windows only
 
 
 class Running(NamedTuple):
@@ -46,7 +44,7 @@ def serve(
     on_ready: Callable[[Running], None] | None = None,
     private_bind: str | None = None,
 ) -> None:
-    """Run until Ctrl-C or SIGTERM. `on_ready` gets a thread of its own.
+    """Run until Ctrl-C, Ctrl-Break or SIGTERM. `on_ready` gets a thread of its own.
 
     At a stop it has a few seconds to finish, during which samples are still taken.
     `private_bind` is one more ZeroMQ address, which asks for no key.
@@ -54,13 +52,13 @@ def serve(
     _prepare_process()
     with ExitStack() as stack:
         curve = Curve(config.curve_key, config.curve_client) if config.curve_key else None
-        listener = stack.enter_context(_listen(config.host, config.port))
+        listener = stack.enter_context(listen(config.host, config.port))
         inlets, endpoint = _open_inlets(stack, config, curve, private_bind)
         store = stack.enter_context(closing(SqliteStore(config.data_dir, config.retention)))
         declared = {source.stream: Settings.parse({}) for source in config.sources} | config.streams
         registry = Registry(store, Planner(declared, config.limits), config.stall_seconds)
         worker, hub = Worker(registry, store, inlets), Hub(config.limits.clients)
-        server = _web_server(config, create_app(config, Backend(worker, hub, curve)))
+        server = WebServer(config, create_app(config, Backend(worker, hub, curve)))
         running = Running(
             _url(config, listener), endpoint and _reachable(endpoint), threading.Event()
         )
@@ -83,7 +81,7 @@ def serve(
 
 
 async def _run(
-    server: uvicorn.Server,
+    server: WebServer,
     listener: socket.socket,
     worker: Worker,
     hub: Hub,
@@ -94,8 +92,9 @@ async def _run(
         server.should_exit = True
 
     # uvicorn takes the signals over while it runs, and then hands them on to these.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop)
+    for name in _STOP_SIGNALS:
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), stop)
     loop = asyncio.get_running_loop()
     worker.deliver = lambda deliveries: loop.call_soon_threadsafe(hub.deliver, deliveries)
     working = loop.run_in_executor(None, worker.run)
@@ -129,20 +128,6 @@ def _prepare_process() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
-def _listen(host: str, port: int) -> socket.socket:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        listener = socket.create_server((host.strip("[]"), port), family=family)
-    except (OSError, TypeError) as error:
-        reason = str(getattr(error, "strerror", error)).partition(" (while")[0]
-        raise EndpointError(
-            f"can't listen on {host}:{port}: {reason}; choose another --port or --host"
-        ) from None
-    # Connections inherit this. Without it, a small message can wait 40 ms for the one before.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
-
-
 def _open_inlets(
     stack: ExitStack, config: Config, curve: Curve | None, private_bind: str | None
 ) -> tuple[list[Inlet], str | None]:
@@ -164,35 +149,6 @@ def _open_inlets(
         inlet = Inlet(context, None, source.stream, source.decoder().decode, source.part_bytes)
         add(inlet).connect(source.endpoint)
     return inlets, endpoint
-
-
-def _web_server(config: Config, app: ASGIApp) -> uvicorn.Server:
-    options = uvicorn.Config(
-        app,
-        log_config=None,
-        access_log=False,
-        lifespan="off",
-        server_header=False,
-        ws="websockets-sansio",
-        ws_per_message_deflate=False,
-        ws_max_size=4096,  # clients have nothing to say
-        ws_ping_timeout=300,  # a client that is only behind is told `skipped`, not cut off
-        limit_concurrency=config.limits.clients + _SPARE_CONNECTIONS,
-        timeout_graceful_shutdown=2,
-        ssl_certfile=config.tls_cert,
-        ssl_keyfile=config.tls_key,
-    )
-    try:
-        options.load()
-    except OSError as error:
-        raise SettingsError(
-            f"can't use the TLS certificate {config.tls_cert} and its key: {error.strerror}; "
-            "give PEM files that belong together"
-        ) from None
-    if options.ssl:
-        # A ticket that arrives while a threaded client writes its request can hang that client.
-        options.ssl.num_tickets = 0
-    return uvicorn.Server(options)
 
 
 def _url(config: Config, listener: socket.socket) -> str:

@@ -1,12 +1,10 @@
 import base64
-import shutil
-import ssl
-import subprocess
 
 import httpx
 import pytest
 from websockets.exceptions import InvalidStatus
 
+from tests.api.certificate import self_signed
 from tests.running import RunningService, stream_path
 
 FULL, READ_ONLY = "f+ull/s3cret=", "read-s3cret"
@@ -122,14 +120,9 @@ def test_a_loopback_service_refuses_a_foreign_host(service, guarded):
     assert status(guarded, "GET", "/", Host="Monitor.example:443") == 200
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
 def test_tls(tmp_path):
-    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
-    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    command = ["openssl", *request.split(), "-out", certificate, "-keyout", key]
-    subprocess.run(command, check=True, capture_output=True)
-    trusting = ssl.create_default_context(cafile=certificate)
-    with RunningService(tmp_path, "--tls-cert", certificate, "--tls-key", key) as service:
+    flags, trusting = self_signed(tmp_path)
+    with RunningService(tmp_path, *flags) as service:
         assert service.url.startswith("https://")
         assert httpx.get(f"{service.url}/readyz", verify=trusting, trust_env=False).is_success
         assert handshake(service, ssl=trusting) == 101

@@ -19,12 +19,14 @@ router = APIRouter(tags=["health"])
 _STATES = ("waiting", "live", "stalled", "ended")
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def check_liveness() -> Response:
     """The process answers."""
     return messages.respond({"status": "ok"})
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def check_readiness(service: Service) -> Response:
     """503 while history is failing."""
