@@ -5,7 +5,8 @@ import json
 import os
 import re
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import zmq
 import zmq.auth
@@ -26,20 +27,39 @@ _HANDSHAKE_FAILURES = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 )
+_OPTIONS: dict[int, int | bytes] = {
+    zmq.XPUB_NODROP: 1,
+    # With these two, nothing reaches a new connection before `receive` has reported it,
+    # so new samples never overtake the ones that are sent again.
+    zmq.XPUB_MANUAL: 1,
+    zmq.IMMEDIATE: 1,
+    # The backlog belongs in the outbox, where it survives a disconnection.
+    zmq.SNDHWM: 64,
+    # ZeroMQ's own heartbeats would time out while the service holds a fast sender back.
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: 10,
+    zmq.TCP_KEEPALIVE_INTVL: 5,
+}
 _REDIAL_SECONDS = 1.0
+_REBIND_SECONDS = 0.1
 _FOR_EVER_SECONDS = 2**31 // 1000  # ZeroMQ counts milliseconds in 32 bits
 
 
+class Receipt(NamedTuple):
+    number: int
+    """The service has dealt with every message up to this one."""
+    refusal: str | None
+
+
 @dataclass
-class News:
+class Replies:
     """What the other side has said."""
 
     joined: bool = False
-    will_answer: bool = False
-    """Whether it has said that it gives receipts."""
-    confirmed: int | None = None
-    """The number of the newest message that it has dealt with."""
-    refusal: str | None = None
+    promises_receipts: bool = False
+    receipts: list[Receipt] = field(default_factory=list)
+    for_others: int = 0
+    """The count of receipts that were for other publishers."""
 
 
 class Link:
@@ -61,31 +81,12 @@ class Link:
         self._bind = bind
         self._handshake_failure: int | None = None
         self._redial_at: float | None = None
-
-        curve = _curve_options(server_key, client_key)
+        self._fell_silent = False
+        self._options = _OPTIONS | {zmq.IPV6: int("[" in endpoint)}
+        self._options |= _curve_options(server_key, client_key)
         self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.XPUB)
-        self._monitor = self._socket.get_monitor_socket(
-            _HANDSHAKE_FAILURES | zmq.EVENT_HANDSHAKE_SUCCEEDED
-        )
-        options: dict[int, int | bytes] = {
-            zmq.XPUB_NODROP: 1,
-            # With these two, nothing reaches a new connection before `receive` has reported it,
-            # so new samples never overtake the ones that are sent again.
-            zmq.XPUB_MANUAL: 1,
-            zmq.IMMEDIATE: 1,
-            # The backlog belongs in the outbox, where it survives a disconnection.
-            zmq.SNDHWM: 64,
-            # ZeroMQ's own heartbeats would time out while the service holds a fast sender back.
-            zmq.TCP_KEEPALIVE: 1,
-            zmq.TCP_KEEPALIVE_IDLE: 10,
-            zmq.TCP_KEEPALIVE_INTVL: 5,
-            zmq.IPV6: int("[" in endpoint),
-        }
         try:
-            for option, value in (options | curve).items():
-                self._socket.setsockopt(option, value)
-            (self._socket.bind if bind else self._socket.connect)(endpoint)
+            self._open()
         except zmq.ZMQError as error:
             self.close(linger=0)
             raise ClientError(
@@ -93,40 +94,39 @@ class Link:
                 f"{zmq.strerror(error.errno or 0)}; an endpoint looks like tcp://127.0.0.1:5555"
             ) from error
 
-    def send(self, message: Message) -> bool:
+    def send(self, message: Message, receipt: bool) -> bool:
         """False where the connection has no room for it yet."""
-        parts = [self._topic, json.dumps(message.header).encode(), message.payload]
+        header = message.header | {"publisher": self._token}
+        if receipt:  # every publisher hears every receipt, so ours carry the token
+            header["receipt"] = f"{self._token}-{message.number}"
+        parts = [self._topic, json.dumps(header).encode(), message.payload]
         try:
             self._socket.send_multipart(parts, zmq.NOBLOCK)
         except zmq.Again:
             return False
         return True
 
-    def receipt_for(self, number: int) -> str:
-        """Every publisher hears every receipt, so ours carry a token."""
-        return f"{self._token}-{number}"
-
-    def receive(self) -> News:
+    def receive(self) -> Replies:
         self._watch_handshakes()
-        news = News()
-        while self._socket.poll(0):
-            note = self._socket.recv()
-            subscribing, topic = note[:1] == b"\x01", note[1:]
-            if self._topic.startswith(topic):
-                self._socket.setsockopt(zmq.SUBSCRIBE if subscribing else zmq.UNSUBSCRIBE, topic)
-                self.listeners = max(0, self.listeners + (1 if subscribing else -1))
-                news.joined |= subscribing
-            elif subscribing and topic == _WILL_ANSWER:
-                news.will_answer = True
-            elif subscribing and (answer := self._answer.fullmatch(topic)):
-                news.confirmed = int(answer["number"])
-                if answer["verdict"] == b"refused":
-                    news.refusal = answer["reason"].decode(errors="replace")
-        return news
+        replies = Replies()
+        with contextlib.suppress(zmq.Again):
+            while not self._socket.closed:
+                self._read(self._socket.recv(zmq.NOBLOCK), replies)
+        return replies
+
+    def redial(self) -> None:
+        """Starts again with a new socket, so nothing of the old connection is left in the way."""
+        self._fell_silent |= self.listeners > 0
+        self.listeners, self._redial_at = 0, None
+        self._close_socket(linger=0)
+        try:
+            self._open()
+        except zmq.ZMQError:  # ZeroMQ frees a bound port in the background
+            self._redial_at = time.monotonic() + _REBIND_SECONDS
 
     def trouble(self) -> str:
         """The likeliest reason why nothing is getting through."""
-        if self.listeners:
+        if self.listeners or self._fell_silent:
             return f"the service at {self.endpoint} has stopped taking samples"
         if self._handshake_failure == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
             return f"the service at {self.endpoint} doesn't accept this client key"
@@ -142,14 +142,46 @@ class Link:
     def close(self, linger: float) -> bool:
         """False where messages were still unsent after `linger` seconds."""
         started = time.monotonic()
-        self._socket.disable_monitor()
-        self._monitor.close(0)
-        self._socket.close(round(linger * 1000) if linger < _FOR_EVER_SECONDS else -1)
+        self._close_socket(linger)
         self._context.term()
         return time.monotonic() - started < 0.99 * linger
 
+    def _open(self) -> None:
+        self._socket = self._context.socket(zmq.XPUB)
+        # The usual name comes from a descriptor, which a new socket may share with the last.
+        self._monitor = self._socket.get_monitor_socket(
+            _HANDSHAKE_FAILURES | zmq.EVENT_HANDSHAKE_SUCCEEDED, f"inproc://{os.urandom(8).hex()}"
+        )
+        for option, value in self._options.items():
+            self._socket.setsockopt(option, value)
+        (self._socket.bind if self._bind else self._socket.connect)(self.endpoint)
+
+    def _close_socket(self, linger: float) -> None:
+        if not self._socket.closed:
+            self._socket.disable_monitor()
+        self._monitor.close(0)
+        self._socket.close(round(linger * 1000) if linger < _FOR_EVER_SECONDS else -1)
+
+    def _read(self, note: bytes, replies: Replies) -> None:
+        subscribing, topic = note[:1] == b"\x01", note[1:]
+        if self._topic.startswith(topic):
+            self._socket.setsockopt(zmq.SUBSCRIBE if subscribing else zmq.UNSUBSCRIBE, topic)
+            self.listeners = max(0, self.listeners + (1 if subscribing else -1))
+            replies.joined |= subscribing
+            self._fell_silent = False
+        elif not subscribing:
+            return
+        elif topic == _WILL_ANSWER:
+            replies.promises_receipts = True
+        elif answer := self._answer.fullmatch(topic):
+            refused = answer["verdict"] == b"refused"
+            refusal = answer["reason"].decode(errors="replace") if refused else None
+            replies.receipts.append(Receipt(int(answer["number"]), refusal))
+        else:
+            replies.for_others += 1
+
     def _watch_handshakes(self) -> None:
-        while self._monitor.poll(0):
+        while not self._monitor.closed and self._monitor.poll(0):
             event = recv_monitor_message(self._monitor)["event"]
             failed = event != zmq.EVENT_HANDSHAKE_SUCCEEDED
             self._handshake_failure = event if failed else None
@@ -159,10 +191,7 @@ class Link:
                 self._redial_at = time.monotonic() + _REDIAL_SECONDS
         # ZeroMQ gives up for good on a peer that turned it away, but a restart may change its mind.
         if self._redial_at is not None and time.monotonic() >= self._redial_at:
-            self._redial_at = None
-            with contextlib.suppress(zmq.ZMQError):
-                self._socket.disconnect(self.endpoint)
-            self._socket.connect(self.endpoint)
+            self.redial()
 
 
 def _curve_options(server_key: KeyFile | None, client_key: KeyFile | None) -> dict[int, bytes]:

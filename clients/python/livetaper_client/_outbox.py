@@ -15,6 +15,7 @@ class Message:
     number: int
     header: dict[str, Any]
     payload: bytes
+    samples: int
 
     @property
     def size(self) -> int:
@@ -41,7 +42,7 @@ class Outbox:
 
     def __init__(self, capacity: int) -> None:
         self.window = min(capacity, _MOST_UNCONFIRMED_BYTES)
-        """The bytes of sent messages that are kept."""
+        """The bytes that may be sent and unconfirmed. The rest waits."""
         self._capacity = capacity
         self._waiting, self._unconfirmed = _Queue(), _Queue()
 
@@ -63,19 +64,26 @@ class Outbox:
     def add(self, message: Message) -> None:
         self._waiting.push(message)
 
-    def drop_oldest(self) -> Message:
-        return self._waiting.pop()
+    def holds(self, number: int) -> bool:
+        """Whether this message, once sent, has yet to be confirmed."""
+        return bool(self._unconfirmed.messages) and self._unconfirmed.messages[0].number <= number
+
+    def drop_oldest(self) -> int:
+        """Of those that wait, since the sent ones may have arrived. Gives its count of samples."""
+        return self._waiting.pop().samples
 
     def mark_sent(self) -> None:
-        while self.window_is_full:
+        while self.window_is_full:  # only with a subscriber that will never confirm them
             self._unconfirmed.pop()
         self._unconfirmed.push(self._waiting.pop())
 
-    def confirm(self, number: int) -> None:
-        """The service has every message up to this one."""
+    def remove_through(self, number: int) -> int:
+        """Removes every message up to this one, and gives their count of samples."""
+        samples = 0
         for queue in (self._unconfirmed, self._waiting):
             while queue.messages and queue.messages[0].number <= number:
-                queue.pop()
+                samples += queue.pop().samples
+        return samples
 
     def rewind(self) -> None:
         """Puts the unconfirmed messages back in front of the waiting ones."""

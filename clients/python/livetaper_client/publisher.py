@@ -1,6 +1,7 @@
 """Sends samples to the service over ZeroMQ."""
 
 import atexit
+import logging
 import math
 import operator
 import sys
@@ -11,9 +12,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from livetaper_client._courier import Courier, log
 from livetaper_client._link import KeyFile, Link
-from livetaper_client._outbox import Message, Outbox
+from livetaper_client._outbox import Outbox
+from livetaper_client._sender import Sender, log
 from livetaper_client.errors import ClientError
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
@@ -21,8 +22,8 @@ DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
 _WIRE_TYPES = ("float32", "float64", "int16", "int32")
 # Far below the service's limit, and large enough that the header's cost doesn't show.
 _MESSAGE_BYTES = 256 * 1024
-# Drops closer together than this are one episode, with one warning.
-_QUIET_SECONDS = 60.0
+
+_totals_log = logging.getLogger(f"{__package__}.totals")
 
 
 class Publisher:
@@ -71,48 +72,64 @@ class Publisher:
         self.start_time = None if start_time is None else float(start_time)
         self.next_sample = 0
         """Where the next block starts, unless it says otherwise."""
-        self.dropped = 0
-        """Samples pushed out of a full buffer, which the service sees as a gap."""
         self._stamps_itself = start_time is None
         self._sample_rate = float(sample_rate)
         header = {"v": 1, "sample_rate": self._sample_rate, "channels": named}
         self._header = header | {k: v for k, v in (("unit", unit), ("preset", preset)) if v}
         self._has_sent = False
-        self._last_drop = -math.inf
         self._closed = False
 
         link = Link(stream, to, bind, server_key, client_key)
-        self._courier = Courier(link, Outbox(buffer_bytes), lossless, timeout)
+        self._sender = Sender(link, Outbox(buffer_bytes), lossless, timeout)
         atexit.register(self._close_at_exit)
 
     @property
     def lossless(self) -> bool:
         """Whether `send` waits when the buffer is full. It can be changed at any time."""
-        return self._courier.lossless
+        return self._sender.lossless
 
     @lossless.setter
     def lossless(self, lossless: bool) -> None:
-        self._courier.lossless = lossless
+        self._sender.lossless = lossless
 
-    def send(self, block: ArrayLike, first_sample: int | None = None) -> None:
+    @property
+    def dropped(self) -> int:
+        """Samples given up: pushed out of a full buffer, refused, or unconfirmed at `close`."""
+        return self._sender.dropped
+
+    @dropped.setter
+    def dropped(self, samples: int) -> None:
+        self._sender.dropped = samples
+
+    def send(
+        self, block: ArrayLike, first_sample: int | None = None, block_time: float | None = None
+    ) -> None:
         """Queues a copy of `block`: (samples, channels) or, for one channel, (samples,).
 
-        `first_sample` counts from `start_time`, and a jump forward is a gap.
+        `first_sample` counts from `start_time`, and a jump forward is a gap. `block_time` is the
+        Unix time of the block's first sample, by which the service follows a device's drift.
         """
         if self._closed:
             raise ValueError("the publisher is closed")
+        if block_time is not None and not math.isfinite(block_time):
+            raise ValueError(f"block_time must be Unix seconds, not {block_time}")
         samples = _for_the_wire(block, self._width)
         first = self.next_sample if first_sample is None else operator.index(first_sample)
         if first < 0:
             raise ValueError(f"first_sample can't be negative, but is {first}")
         counter_restarted = first == 0 < self.next_sample
         if self.start_time is None or (self._stamps_itself and counter_restarted):
-            self.start_time = time.time() - (first + len(samples)) / self._sample_rate
+            now = time.time() - len(samples) / self._sample_rate
+            began = now if block_time is None else float(block_time)
+            self.start_time = began - first / self._sample_rate
 
         rows = max(1, _MESSAGE_BYTES // (self._width * samples.itemsize))
         for offset in range(0, max(1, len(samples)), rows):
             piece = samples[offset : offset + rows]
-            self._post(piece.tobytes(), first_sample=first + offset, dtype=piece.dtype.name)
+            fields: dict[str, Any] = {"first_sample": first + offset, "dtype": piece.dtype.name}
+            if block_time is not None:
+                fields["block_time"] = float(block_time) + offset / self._sample_rate
+            self._post(piece.tobytes(), len(piece), **fields)
             self.next_sample = first + offset + len(piece)
 
     def flush(self) -> None:
@@ -138,7 +155,7 @@ class Publisher:
                     self._confirm(end=True)
             delivered = True
         finally:
-            self._courier.stop(linger=delivered)
+            self._stop(linger=delivered)
 
     def __enter__(self) -> Self:
         return self
@@ -149,33 +166,32 @@ class Publisher:
             return
         # Without a long wait, and without hiding the first error. Ctrl-C ends the run, but a
         # crash leaves it open, so that the service sees a stall and raises its alert.
-        self._courier.hurry()
+        self._sender.shorten_timeout()
         try:
             self.close(end=not issubclass(error_type, Exception))
         except ClientError as error:
             if not issubclass(error_type, ClientError):
                 log.warning("The last samples may not have arrived: %s.", error)
 
+    def _stop(self, linger: bool) -> None:
+        try:
+            self._sender.stop(linger=linger)
+        finally:
+            if self.dropped:
+                seconds = self.dropped / self._sample_rate
+                _totals_log.warning("Gave up %d samples (%.1f s) in all.", self.dropped, seconds)
+
     def _close_at_exit(self) -> None:
         crashed = not hasattr(sys, "ps1") and hasattr(sys, "last_type")
         self.__exit__(sys.last_type if crashed else None)
 
     def _confirm(self, end: bool) -> None:
-        self._post(b"", first_sample=self.next_sample, end=end)
-        self._courier.wait_until_delivered()
+        self._post(b"", 0, first_sample=self.next_sample, end=end)
+        self._sender.wait_until_delivered()
 
-    def _post(self, payload: bytes, **fields: Any) -> None:
-        header = self._header | {"start_time": self.start_time} | fields
+    def _post(self, payload: bytes, samples: int, **fields: Any) -> None:
         self._has_sent = True
-        for message in self._courier.post(header, payload, confirm="end" in fields):
-            self._count_dropped(message)
-
-    def _count_dropped(self, message: Message) -> None:
-        item_bytes = np.dtype(message.header.get("dtype", "float32")).itemsize
-        self.dropped += len(message.payload) // (self._width * item_bytes)
-        if time.monotonic() - self._last_drop > _QUIET_SECONDS:
-            log.warning("The buffer is full: dropping the oldest samples.")
-        self._last_drop = time.monotonic()
+        self._sender.post(self._header | {"start_time": self.start_time} | fields, payload, samples)
 
 
 def _for_the_wire(block: ArrayLike, channels: int) -> NDArray[Any]:
