@@ -1,17 +1,49 @@
 """CURVE for ZeroMQ input: encryption, and a list of the publishers that may send."""
 
 import logging
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import zmq
 from zmq.auth import load_certificate
-from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from livetaper.errors import SettingsError
 
 log = logging.getLogger(__name__)
+
+_STOP_CHECK_MILLISECONDS = 100
+
+
+class Authenticator:
+    """Answers ZeroMQ's question about each new peer (ZAP, its RFC 27), on a plain thread.
+
+    pyzmq's own needs a kind of event loop that is not Windows' default.
+    """
+
+    def __init__(
+        self, context: zmq.Context[zmq.Socket[bytes]], accepts: Callable[[bytes], bool]
+    ) -> None:
+        self._accepts = accepts
+        self._socket = context.socket(zmq.REP)
+        self._socket.bind("inproc://zeromq.zap.01")
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="authenticator", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+        self._socket.close(linger=0)
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            if self._socket.poll(_STOP_CHECK_MILLISECONDS):
+                version, request, _, _, _, mechanism, *keys = self._socket.recv_multipart()
+                is_accepted = mechanism == b"CURVE" and self._accepts(z85.encode(keys[0]))
+                status = b"200" if is_accepted else b"400"
+                self._socket.send_multipart([version, request, status, b"", b"", b""])
 
 
 class Curve:
@@ -31,19 +63,15 @@ class Curve:
         self._refused: bytes | None = None
         self.refusals = 0
 
-    def start(self, context: zmq.Context[zmq.Socket[bytes]]) -> ThreadAuthenticator:
+    def start(self, context: zmq.Context[zmq.Socket[bytes]]) -> Authenticator:
         """Without an authenticator, CURVE would let any key in."""
-        authenticator = ThreadAuthenticator(context)
-        authenticator.start()
-        authenticator.configure_curve_callback(credentials_provider=self)
-        return authenticator
+        return Authenticator(context, self._accepts)
 
     def protect(self, socket: zmq.Socket[bytes]) -> None:
         socket.curve_server = True
         socket.curve_secretkey = self._secret
 
-    def callback(self, _domain: str, key: bytes) -> bool:
-        """The authenticator asks this of each publisher."""
+    def _accepts(self, key: bytes) -> bool:
         if key not in self._clients:
             self.refusals += 1
             if key != self._refused:
