@@ -2,7 +2,9 @@ import datetime
 import os
 import signal
 import subprocess
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import edfio
 import numpy as np
@@ -11,7 +13,7 @@ import soundfile
 from click.testing import CliRunner
 
 from livetaper.cli.publish import command
-from livetaper.sources.pacing import outruns_the_clock, paced
+from livetaper.sources.pacing import outruns_the_clock, paced, timed_by_arrival
 from livetaper.sources.signal import Block, Signal
 from tests.publishing import (
     assert_analysed,
@@ -20,8 +22,10 @@ from tests.publishing import (
     publish,
     publishing,
     shared_service,  # noqa: F401
+    started,
 )
 from tests.running import LIVETAPER, PATIENCE
+from tests.scripted import ScriptedService
 
 SAMPLES = noise(6000, 2) / 10
 
@@ -151,3 +155,67 @@ def test_a_flag_that_makes_no_sense_is_named(arguments):
         )
     assert result.exit_code == 2
     assert arguments.split()[1] in result.stderr
+
+
+def test_a_simulated_ctrl_break_ends_the_run(service, wav):
+    code = (
+        "import runpy, signal; signal.SIGBREAK = signal.SIGUSR1; "
+        "runpy.run_module('livetaper', run_name='__main__')"
+    )
+    flags = ("--stream", "break", "--to", service.endpoint)
+    with started(sys.executable, "-c", code, "publish", wav, *flags) as process:
+        service.wait_until("break", lambda stream: stream["counters"]["samples"])
+        process.send_signal(signal.SIGUSR1)
+        assert process.wait(PATIENCE) == 130
+    assert service.get("break")["state"] == "ended"
+
+
+def test_a_live_pipe_sends_block_times_and_stops_with_one_line_when_refused():
+    flags = ("-", "--sample-rate", 100)
+    with (
+        ScriptedService() as scripted,
+        publishing(scripted.endpoint, *flags, stdin=subprocess.PIPE, bufsize=0) as process,
+        ThreadPoolExecutor() as pool,
+    ):
+
+        def record():
+            for tenth in range(PATIENCE * 10):
+                time.sleep(max(0, began + (tenth + 1) / 10 - time.time()))
+                process.stdin.write(bytes(40))
+
+        began = time.time()
+        pool.submit(record)
+        while "block_time" not in (header := scripted.read()[0]):
+            scripted.answer(header)
+        scripted.answer(header, "it has a newer publisher")
+        scripted.read_run("it has a newer publisher")
+        assert process.wait(PATIENCE) == 1
+        [line] = process.stderr.read().decode().splitlines()
+    assert header["block_time"] == pytest.approx(began + header["first_sample"] / 100, abs=0.5)
+    assert line.startswith("Error: the service refused the samples: it has a newer publisher (")
+
+
+def test_a_file_sends_no_block_time(wav):
+    with ScriptedService() as scripted, publishing(scripted.endpoint, wav, "--speed", 100):
+        assert not any("block_time" in header for header, _ in scripted.read_run())
+
+
+@pytest.mark.parametrize(("speed", "is_live"), [(1.001, True), (0.5, False), (2, False)])
+def test_a_pipe_tells_the_time_only_when_it_arrives_in_real_time(monkeypatch, speed, is_live):
+    now = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(time, "time", lambda: 1000 + now[0])
+
+    def blocks():
+        for first in range(0, 1000, 50):
+            now[0] = (first + 50) / 100 / speed
+            yield Block(first, SAMPLES[:50])
+
+    source = timed_by_arrival(Signal(100, ("a", "b"), blocks()))
+    times = [source.clock.time_of(first) for first, _ in source.blocks]
+    if is_live:
+        np.testing.assert_allclose(
+            times[5:], 1000 + np.arange(5, 20) / 2 / speed, atol=1e-3, rtol=0
+        )
+    else:
+        assert times == [None] * 20

@@ -20,7 +20,8 @@ from tests.publishing import (
     shared_service,  # noqa: F401
     started,
 )
-from tests.running import PATIENCE
+from tests.running import PATIENCE, wait_for
+from tests.scripted import ScriptedService
 
 pytestmark = pytest.mark.skipif(not find_spec("pylsl"), reason="pylsl is not installed")
 
@@ -85,3 +86,23 @@ def test_a_wrong_name_lists_the_streams_in_sight(tmp_path, confined):
             assert wrong.wait(PATIENCE) == 1
             assert f"named 'other'; in sight: {NAME}" in wrong.stderr.read().decode()
     assert listing.stdout.startswith(f"lsl:{NAME} (EEG, 3 channels, 100 Hz")
+
+
+def test_block_times_come_from_the_stamps_and_not_from_the_arrival(confined):
+    code = """import time, pylsl
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo("late", "EEG", 1, 100, "double64", "late"))
+while True:
+    outlet.push_sample([time.time() - 30], pylsl.local_clock() - 30)
+    time.sleep(0.01)"""
+    with (
+        ScriptedService() as scripted,
+        started(sys.executable, "-c", code, env=confined),
+        publishing(scripted.endpoint, "lsl:late", "--timeout", PATIENCE, env=confined),
+    ):
+
+        def is_on_time():
+            header, taken = scripted.read()
+            scripted.answer(header)
+            return abs(header["block_time"] - taken[0]) < 0.05
+
+        wait_for(is_on_time, seconds=30, every=0)

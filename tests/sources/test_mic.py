@@ -20,9 +20,9 @@ from tests.running import PATIENCE
 RATE = 8000
 
 
-def deliver(capture, captured_at, **flags):
+def deliver(capture, captured_at, now=0, **flags):
     status = SimpleNamespace(**{"input_overflow": False, "input_underflow": False} | flags)
-    times = SimpleNamespace(inputBufferAdcTime=captured_at)
+    times = SimpleNamespace(inputBufferAdcTime=captured_at, currentTime=now)
     capture.callback(np.ones((400, 2), np.float32), 400, times, status)
 
 
@@ -38,6 +38,15 @@ def test_an_overrun_is_a_gap_as_long_as_the_clock_says_and_jitter_is_not():
     deliver(capture, 100.66, input_underflow=True)
     deliver(capture, 100.70, input_overflow=True)
     assert firsts(capture) == [0, 400, 4800, 5601]
+
+
+@pytest.mark.parametrize(("captured_at", "now", "age"), [(7, 7.3, 0.3), (0, 5, 0.05), (7, 0, 0.05)])
+def test_a_block_is_timed_by_the_driver_where_that_can_tell(monkeypatch, captured_at, now, age):
+    monkeypatch.setattr(mic.time, "time", lambda: 1000.0)
+    capture = mic.Capture(RATE, [0])
+    deliver(capture, 1)
+    deliver(capture, captured_at, now)
+    assert capture.clock.time_of(400) == pytest.approx(1000 - age)
 
 
 def test_a_reader_that_falls_a_minute_behind_gets_a_gap():

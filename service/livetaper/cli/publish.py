@@ -6,6 +6,8 @@ import math
 import signal
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn, cast
@@ -21,7 +23,7 @@ from livetaper.sources import lsl, mic, raw
 from livetaper.sources.files import open_file
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.units import standard_unit
-from livetaper.sources.pacing import outruns_the_clock, paced
+from livetaper.sources.pacing import outruns_the_clock, paced, timed_by_arrival
 from livetaper.sources.signal import Signal
 from livetaper_client import ClientError, Publisher
 from livetaper_client.publisher import DEFAULT_ENDPOINT
@@ -101,9 +103,10 @@ def command(
         return
     _refuse_stray_flags(kind, {"speed": speed, "dtype": dtype, "device": device, **reading})
     stream = check_name(name if stream is None else stream)
-    # Either ends the run. SIGINT is set too, since a script's background job starts deaf to it.
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
+    # Each ends the run. SIGINT is set too, since a script's background job starts deaf to it.
+    for stop in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if hasattr(signal, stop):  # Ctrl-Break is Windows' own
+            signal.signal(getattr(signal, stop), signal.default_int_handler)
     try:
         opened = _open(kind, source, reading, dtype, device, sending["timeout"])
         for note in opened.notes:
@@ -166,7 +169,7 @@ def _open(
         raise InputError("standard input is a terminal; pipe samples into `publish -`")
     else:
         pipe = cast(io.BufferedIOBase, sys.stdin.buffer)
-        opened = raw.open_raw(pipe, asked.sample_rate, asked.channels, dtype)
+        opened = timed_by_arrival(raw.open_raw(pipe, asked.sample_rate, asked.channels, dtype))
     return replace(opened, unit=standard_unit(asked.unit or "") or opened.unit)
 
 
@@ -190,14 +193,20 @@ def _publish(
         **sending,
     )
     began = time.monotonic()
-    with _progress_bar(source, stream) as bar, logging_redirect_tqdm(), publisher:
+    with (
+        _telling_losses(publisher, rate),
+        _progress_bar(source, stream) as bar,
+        logging_redirect_tqdm(),
+        publisher,
+    ):
         for number, (first_sample, samples) in enumerate(paced(source, speed or math.inf)):
             # A recording in a pipe can be kept waiting. A recorder would lose samples unseen.
             if kind == "stdin" and outruns_the_clock(
                 source, first_sample + len(samples), time.monotonic() - began
             ):
                 publisher.lossless = True
-            publisher.send(samples, first_sample)
+            clock = None if publisher.lossless else source.clock
+            publisher.send(samples, first_sample, clock.time_of(first_sample) if clock else None)
             if kind == "file" and number == 0:
                 publisher.flush()  # so that a missing service, or a refusal, shows at once
             bar.update(publisher.next_sample - bar.n)
@@ -207,6 +216,21 @@ def _publish(
     click.echo(f"Sent {sent:.1f} s of signal to {stream!r}.", err=True)
     if dropped:
         raise LivetaperError(f"{dropped:.1f} s were dropped while the service was away or behind")
+
+
+@contextmanager
+def _telling_losses(publisher: Publisher, rate: float) -> Iterator[None]:
+    """An error and what it cost are one line, in place of the client's own total."""
+    logging.getLogger("livetaper_client.totals").setLevel(logging.ERROR)
+    try:
+        yield
+    except BaseException as error:
+        if publisher.dropped:
+            loss = f"{publisher.dropped / rate:.1f} s of signal were given up"
+            if isinstance(error, ClientError):
+                raise LivetaperError(f"{error} ({loss})") from error
+            click.echo(f"{loss}.", err=True)
+        raise
 
 
 def _progress_bar(source: Signal, stream: str) -> "tqdm[NoReturn]":

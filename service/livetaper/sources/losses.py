@@ -33,6 +33,11 @@ class LossFinder:
         self._samples: NDArray[np.floating[Any]] = np.empty((0, channels))
         self._stamps = np.empty(0)
 
+    @property
+    def newest(self) -> tuple[int, float] | None:
+        """The number and the stamp of the last sample that was let through."""
+        return None if self._last_stamp is None else (self._position - 1, float(self._last_stamp))
+
     def push(self, samples: NDArray[np.floating[Any]], stamps: NDArray[np.float64]) -> list[Block]:
         self._samples = np.concatenate([self._samples, samples])
         self._stamps = np.concatenate([self._stamps, stamps])

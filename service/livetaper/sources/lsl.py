@@ -12,7 +12,7 @@ from livetaper.sources.extras import import_extra
 from livetaper.sources.files.channels import choose, distinct, is_housekeeping, listed
 from livetaper.sources.files.units import convertible, main_unit, standard_unit, unify
 from livetaper.sources.losses import LossFinder
-from livetaper.sources.signal import Block, Signal
+from livetaper.sources.signal import Block, SampleClock, Signal
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +20,8 @@ _SEARCH_SECONDS = 1.0
 _PULL_SECONDS = 0.05
 _QUIET_SECONDS = 2.0
 _CLOCK_SLACK_SECONDS = 60.0
+# An inlet holds six minutes. A stamp of any other age isn't from LSL's clock.
+_LEAST_AGE_SECONDS, _GREATEST_AGE_SECONDS = -1.0, 400.0
 # MNE-LSL writes a voltage's power of ten in place of its name.
 _EXPONENTS = {"-3": "mV", "-6": "uV", "-9": "nV"}
 
@@ -68,11 +70,12 @@ def open_lsl(
     if not channels and (left_out := [n for i, n in enumerate(names) if i not in usual]):
         notes.append(f"Left out: {listed(left_out)}; --channels can name them.")
     unit, factors = unify([described[index].unit for index in chosen], notes)
+    clock = SampleClock(rate)
     blocks = (
         Block(first, samples[:, list(chosen)] * factors)
-        for first, samples in _follow(pylsl, inlet, info, rate)
+        for first, samples in _follow(pylsl, inlet, info, rate, clock)
     )
-    return Signal(rate, tuple(chosen.values()), blocks, unit, notes=tuple(notes))
+    return Signal(rate, tuple(chosen.values()), blocks, unit, notes=tuple(notes), clock=clock)
 
 
 def _connect(pylsl: Any, name: str) -> tuple[Any, Any] | None:
@@ -118,7 +121,7 @@ def _signals(channels: list[_Channel]) -> list[int]:
     return [index for index in candidates if convertible(channels[index].unit, unit)]
 
 
-def _follow(pylsl: Any, inlet: Any, info: Any, rate: float) -> Iterator[Block]:
+def _follow(pylsl: Any, inlet: Any, info: Any, rate: float, clock: SampleClock) -> Iterator[Block]:
     name, finder = info.name(), LossFinder(rate, info.channel_count())
     last_stamp, last_arrival, clock_shift = -np.inf, time.time(), 0.0
     quiet = False
@@ -146,7 +149,20 @@ def _follow(pylsl: Any, inlet: Any, info: Any, rate: float) -> Iterator[Block]:
                     last_stamp + silence - stamps[-1], last_stamp + 1 / rate - stamps[0]
                 )
         last_stamp, last_arrival, quiet = stamps[-1] + clock_shift, time.time(), False
-        yield from finder.push(np.array(rows, np.float64), np.array(stamps) + clock_shift)
+        stamp_to_unix = last_arrival - _age(pylsl, inlet, stamps[-1]) - last_stamp
+        blocks = finder.push(np.array(rows, np.float64), np.array(stamps) + clock_shift)
+        if newest := finder.newest:
+            clock.note(newest[0], newest[1] + stamp_to_unix)
+        yield from blocks
+
+
+def _age(pylsl: Any, inlet: Any, stamp: float) -> float:
+    """Seconds since a sample that has just arrived was taken. 0 where LSL can't tell."""
+    try:
+        age: float = pylsl.local_clock() - inlet.time_correction(timeout=0.0) - stamp
+    except (pylsl.util.TimeoutError, pylsl.util.LostError):  # the clocks aren't compared yet
+        return 0.0
+    return age if _LEAST_AGE_SECONDS < age < _GREATEST_AGE_SECONDS else 0.0
 
 
 def _reconnect(pylsl: Any, before: Any) -> Any:

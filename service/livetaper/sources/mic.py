@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from livetaper.errors import InputError
 from livetaper.sources.extras import import_extra
 from livetaper.sources.files.channels import choose_numbered
-from livetaper.sources.signal import Block, Signal
+from livetaper.sources.signal import Block, SampleClock, Signal
 
 _BLOCK_SECONDS = 0.05
 _QUEUED_BLOCKS = 1200  # a minute
 _SILENT_SECONDS = 10.0
+_LONGEST_LATENCY_SECONDS = 10.0
 
 
 def list_devices() -> list[str]:
@@ -50,8 +51,10 @@ def open_mic(
     except InputError as error:
         raise InputError(f"{info['name']}: {error}") from None
     rate = sample_rate or info["default_samplerate"]
-    blocks = _record(sounddevice, info, rate, list(chosen))
-    return Signal(rate, tuple(chosen.values()), blocks, notes=(f"Recording from {info['name']}.",))
+    capture = Capture(rate, list(chosen))
+    blocks = _record(sounddevice, info, rate, max(chosen) + 1, capture)
+    notes = (f"Recording from {info['name']}.",)
+    return Signal(rate, tuple(chosen.values()), blocks, notes=notes, clock=capture.clock)
 
 
 class Capture:
@@ -60,6 +63,7 @@ class Capture:
     def __init__(self, sample_rate: float, inputs: list[int]) -> None:
         # Not a Queue, which Ctrl-C can leave locked, and the callback then waiting for good.
         self.blocks: queue.SimpleQueue[Block] = queue.SimpleQueue()
+        self.clock = SampleClock(sample_rate)
         self._sample_rate, self._inputs = sample_rate, inputs
         self._position = 0
         self._due: float | None = None
@@ -70,6 +74,10 @@ class Capture:
         if status.input_overflow and self._due is not None:
             self._position += max(1, round((began - self._due) * self._sample_rate))
         self._due = began + count / self._sample_rate
+        age = times.currentTime - times.inputBufferAdcTime
+        if not (times.inputBufferAdcTime and 0 < age < _LONGEST_LATENCY_SECONDS):
+            age = count / self._sample_rate
+        self.clock.note(self._position, time.time() - age)
         # An underflow is padded with zeros, which nobody recorded.
         if not status.input_underflow and self.blocks.qsize() < _QUEUED_BLOCKS:
             self.blocks.put(Block(self._position, data[:, self._inputs]))
@@ -77,14 +85,13 @@ class Capture:
 
 
 def _record(
-    sounddevice: Any, info: dict[str, Any], rate: float, inputs: list[int]
+    sounddevice: Any, info: dict[str, Any], rate: float, width: int, capture: Capture
 ) -> Iterator[Block]:
-    capture = Capture(rate, inputs)
     try:
         with sounddevice.InputStream(
             device=info["index"],
             samplerate=rate,
-            channels=max(inputs) + 1,
+            channels=width,
             dtype="float32",
             blocksize=max(1, round(rate * _BLOCK_SECONDS)),
             latency="high",

@@ -17,6 +17,24 @@ class Block(NamedTuple):
     """(samples, channels), in the signal's unit. NaN is a missing sample."""
 
 
+class SampleClock:
+    """When a live source took its samples, by the wall clock, counted from the latest reading."""
+
+    def __init__(self, sample_rate: float) -> None:
+        self._sample_rate = sample_rate
+        self._time_of_zero: float | None = None
+
+    def note(self, sample: int, unix_time: float) -> None:
+        self._time_of_zero = unix_time - sample / self._sample_rate
+
+    def forget(self) -> None:
+        self._time_of_zero = None
+
+    def time_of(self, sample: int) -> float | None:
+        zero = self._time_of_zero
+        return None if zero is None else zero + sample / self._sample_rate
+
+
 @dataclass
 class Signal:
     sample_rate: float
@@ -32,6 +50,8 @@ class Signal:
     """What was chosen or left out, to be shown to the user."""
     is_audio: bool = False
     """Whether the samples are fractions of full scale."""
+    clock: SampleClock | None = None
+    """Of a live source."""
 
     def contiguous(self) -> Iterator[NDArray[np.floating[Any]]]:
         """The samples, with every gap filled by NaN."""
