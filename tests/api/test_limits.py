@@ -51,12 +51,14 @@ def test_real_use_is_within_the_limits(service, sender, name, header):
 
 
 MANY_TAPERS = {"window": 600, "time_bandwidth": 64, "tapers": 127}
+MANY_BANDS = {f"band{number}": [1, 40] for number in range(64)}
 
 
 @pytest.mark.parametrize(
     ("channels", "settings", "advice"),
     [
         (1, MANY_TAPERS, "making the tapers"),
+        (1, {"window": 3600, "time_bandwidth": 64, "bands": MANY_BANDS}, "bands"),
         (140, {"window": 40.99, "time_bandwidth": 64, "tapers": 127, "band": [1, 2]}, "overlap"),
         (
             64,
@@ -65,7 +67,7 @@ MANY_TAPERS = {"window": 600, "time_bandwidth": 64, "tapers": 127}
         ),
         (20, {"estimator": "dbmt", "lag": 1024, "smooth_every": 1024}, "smooth_every"),
     ],
-    ids=["tapers", "window", "overlap", "smoothing"],
+    ids=["tapers", "bands", "window", "overlap", "smoothing"],
 )
 def test_settings_that_would_hold_up_the_others_are_refused(
     service, sender, name, channels, settings, advice

@@ -27,15 +27,21 @@ def longest_step(layout: Layout) -> Step:
         else "use fewer channels or tapers, or a smaller band, window, lag or smooth_every"
     )
     return max(
-        Step(_taper_seconds(layout), "making the tapers", "use fewer, or a shorter window"),
+        Step(
+            _start_seconds(layout),
+            "making the tapers and band weights",
+            "use fewer tapers or bands, or a shorter window",
+        ),
         Step(window + smoothing, "analysing and smoothing a window", remedy),
     )
 
 
-def _taper_seconds(layout: Layout) -> float:
-    """Each is an eigenvector, which is kept orthogonal to the others."""
-    tapers = layout.settings.tapers
-    return layout.window * (tapers + 1) * (250 + tapers) * _NANOSECOND
+def _start_seconds(layout: Layout) -> float:
+    """Each taper is kept orthogonal to the others, and each band is smeared by their width."""
+    settings = layout.settings
+    tapers = layout.window * (settings.tapers + 1) * (250 + settings.tapers)
+    weights = (len(settings.bands) + 1) * len(layout.bins) * (100 + 3 * settings.time_bandwidth)
+    return (tapers + weights) * _NANOSECOND
 
 
 def _window_seconds(layout: Layout) -> float:
@@ -45,7 +51,8 @@ def _window_seconds(layout: Layout) -> float:
     screening = 15 * max(len(layout.inputs), channels) * layout.window
     transforms = fft * settings.tapers * channels * layout.window
     pooling = 6 * settings.time_bandwidth * channels * len(layout.bins)
-    one_window = (screening + transforms + pooling) * _NANOSECOND + _frame_seconds(layout)
+    alerts = 5000 * len(settings.alerts) * channels
+    one_window = (screening + transforms + pooling + alerts) * _NANOSECOND + _frame_seconds(layout)
     tracking = channels * (0.003 * layout.window_seconds + 20 * layout.window * _NANOSECOND)
     return one_window * layout.window / layout.hop + (tracking if settings.preset == "enf" else 0)
 
