@@ -64,7 +64,8 @@ def test_connections_that_ask_for_nothing_time_out_and_busy_ones_go_on(tmp_path)
 
         # Both answers are far larger than the sockets' buffers. One is streamed, and one is not.
         export = answer(dial(stack, plain, GET % b"/v1/streams/long/export?format=npz"))
-        page = answer(dial(stack, plain, GET % b"/v1/streams/long/frames?since=0"))
+        page_connection = dial(stack, plain, GET % b"/v1/streams/long/frames?since=0")
+        page = answer(page_connection)
         websocket = stack.enter_context(plain.websocket("live"))
         answered = dial(stack, plain, GET % b"/healthz")
         answer(answered).read()
@@ -93,6 +94,8 @@ def test_connections_that_ask_for_nothing_time_out_and_busy_ones_go_on(tmp_path)
 
         assert np.load(io.BytesIO(export.read()))["smoothed"].shape == (100, 64, 101)
         assert len(page.read()) == int(page.headers["content-length"]) > 16 * limits.MIB
+        page_connection.sendall(GET % b"/healthz")  # it never counted as idle
+        assert answer(page_connection).status == 200
         sender.send("live", noise[:200, 0])
         receive_until(websocket, lambda message: message["type"] == "frame")
         assert "Traceback" not in plain.log + secure.log

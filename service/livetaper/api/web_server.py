@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import uvicorn
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from livetaper import limits
@@ -15,6 +15,7 @@ from livetaper.errors import SettingsError
 from livetaper.ingest.inlet import EndpointError
 
 _SPARE_CONNECTIONS = 1000  # for REST, beside the websockets
+_PIECE_BYTES = 256 * 1024
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -34,7 +35,7 @@ def listen(host: str, port: int) -> socket.socket:
 class WebServer(uvicorn.Server):
     def __init__(self, config: Config, app: ASGIApp) -> None:
         options = uvicorn.Config(
-            app,
+            _answer_in_pieces(app),
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -73,6 +74,27 @@ class WebServer(uvicorn.Server):
                 ssl_handshake_timeout=limits.REQUEST_SECONDS if self.config.ssl else None,
             )
             self.servers.append(server)
+
+
+def _answer_in_pieces(app: ASGIApp) -> ASGIApp:
+    """Makes a large answer wait for its reader.
+
+    Written at once it would count as sent, and a TLS connection that is then closed for being idle
+    drops whatever is unread after 30 s.
+    """
+
+    async def paced(scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_in_pieces(message: Message) -> None:
+            body, start = message.get("body", b""), 0
+            while len(body) - start > _PIECE_BYTES:
+                piece = body[start : start + _PIECE_BYTES]
+                await send({**message, "body": piece, "more_body": True})
+                start += _PIECE_BYTES
+            await send({**message, "body": body[start:]} if start else message)
+
+        await app(scope, receive, send_in_pieces if scope["type"] == "http" else send)
+
+    return paced
 
 
 class _TimedConnection(H11Protocol):
