@@ -1,6 +1,7 @@
 """An inlet on real sockets: which connection a message came over, and its receipts."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 import pytest
@@ -8,7 +9,8 @@ import zmq
 
 from livetaper.ingest import wire
 from livetaper.ingest.backlog import Arrival, Backlog
-from livetaper.ingest.inlet import Inlet
+from livetaper.ingest.inlet import Inlet, Origin
+from livetaper_client import Publisher, RefusedError
 from tests.running import PATIENCE, RawSender, wait_for
 
 
@@ -70,7 +72,7 @@ def test_no_receipt_of_a_burst_is_lost(inlet):
     with ExitStack() as stack:
         senders = [stack.enter_context(joined(inlet, rcvbuf=4096)) for _ in range(100)]
         for number in range(5000):
-            inlet.answer(f"{number:064}")
+            inlet.answer(Origin("a", 1), f"{number:064}")
         for sender in senders[::20]:
             assert receipts_heard(sender, 4999) == list(range(5000))
 
@@ -78,5 +80,29 @@ def test_no_receipt_of_a_burst_is_lost(inlet):
 def test_receipts_do_not_pile_up_for_a_peer_that_never_reads(inlet):
     with joined(inlet, rcvbuf=4096) as sender:
         for number in range(100_000):
-            inlet.answer(f"{number:064}")
+            inlet.answer(Origin("a", 1), f"{number:064}")
         assert 30_000 < len(receipts_heard(sender, 99_999)) < 80_000
+
+
+def test_a_refusal_between_two_receipts_never_passes_for_delivery(inlet):
+    def refuse_one_that_asks_for_no_receipt():
+        refusal = "just this once"
+        while True:
+            parts, connection = wait_for(inlet.receive, every=0.001)
+            arrival = Arrival(wire.parse(parts), 0.0, inlet, connection)
+            if arrival.message.header.receipt:
+                arrival.answer()
+            else:
+                arrival.answer(refusal)
+                refusal = None
+            if not len(arrival.message.samples):
+                return
+
+    publisher = Publisher("a", 100, to=inlet.endpoint)
+    for _ in range(3):
+        publisher.send([1.0])
+    with ThreadPoolExecutor() as pool:
+        pool.submit(refuse_one_that_asks_for_no_receipt)
+        with pytest.raises(RefusedError, match="just this once"):
+            publisher.close()
+    assert publisher.dropped == 2

@@ -19,7 +19,9 @@ KeyFile = str | os.PathLike[str]
 
 # A SUB socket can say only one thing, that it subscribes. The service answers through topics
 # that no stream can have, since they aren't UTF-8.
-_ANSWER = rb"\xff(?P<verdict>receipt|refused) %s-(?P<number>\d{1,18}) ?(?P<reason>.*)"
+_ANSWER = (
+    rb"\xff(?P<verdict>receipt|refused|refused-before) %s-(?P<number>\d{1,18}) ?(?P<reason>.*)"
+)
 _WILL_ANSWER = b"\xffreceipts"
 
 _HANDSHAKE_FAILURES = (
@@ -174,7 +176,7 @@ class Link:
         elif topic == _WILL_ANSWER:
             replies.promises_receipts = True
         elif answer := self._answer.fullmatch(topic):
-            refused = answer["verdict"] == b"refused"
+            refused = answer["verdict"] != b"receipt"
             refusal = answer["reason"].decode(errors="replace") if refused else None
             replies.receipts.append(Receipt(int(answer["number"]), refusal))
         else:

@@ -8,7 +8,7 @@ from time import monotonic, perf_counter
 from typing import Any, Self
 
 from livetaper.history.packing import pack
-from livetaper.ingest.inlet import Inlet
+from livetaper.ingest.inlet import Inlet, Origin
 from livetaper.ingest.wire import Header, Message
 
 
@@ -29,8 +29,10 @@ class Arrival:
         self.size = self.message.samples.nbytes + header_bytes
 
     def answer(self, refusal: str | None = None) -> None:
-        if self.inlet and self.message.header.receipt is not None:
-            self.inlet.answer(self.message.header.receipt, refusal)
+        """Call it for every refusal, whether or not the message asks for a receipt."""
+        if self.inlet:
+            origin = Origin(self.message.stream, self.connection)
+            self.inlet.answer(origin, self.message.header.receipt, refusal)
 
     def packed(self) -> bytes:
         message = self.message

@@ -23,6 +23,7 @@ _HANG_UP_BYTES = 2 * limits.MESSAGE_BYTES
 _HELD_PER_PEER_BYTES = 1024 * limits.MIB
 # Two for each receipt, at 64 bytes each. Only a peer that is this far behind misses any.
 _ANSWERS_HELD_PER_PEER = 2**16
+_MOST_UNTOLD = 10_000
 _REDIAL_SECONDS = 1.0
 _PEER_EVENTS = (
     zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
@@ -31,6 +32,11 @@ _PEER_EVENTS = (
 
 class EndpointError(LivetaperError):
     """An address can't be listened on or connected to."""
+
+
+class Origin(NamedTuple):
+    stream: str | None
+    connection: int | None
 
 
 class Received(NamedTuple):
@@ -54,6 +60,7 @@ class Inlet:
         self._dialled: str | None = None
         self._hung_up_at: float | None = None
         self._connections = Connections()
+        self._untold: dict[Origin, str] = {}
         self.socket = context.socket(zmq.SUB)
         self.socket.linger = 500  # ms, for the last receipts
         self.socket.rcvhwm = _HELD_PER_PEER_BYTES // part_bytes
@@ -138,9 +145,24 @@ class Inlet:
         """The stream's name and the receipt of a malformed message, where they are known."""
         return (self.stream, None) if self._decode else wire.salvage(parts)
 
-    def answer(self, receipt: str, refusal: str | None = None) -> None:
+    def answer(self, origin: Origin, receipt: str | None, refusal: str | None = None) -> None:
+        """The refusal of a message that asked for no receipt is told with the next that does."""
+        if receipt is None:
+            if refusal is not None:
+                self._untold[origin] = f"{refusal:.200}"
+                if len(self._untold) > _MOST_UNTOLD:
+                    del self._untold[next(iter(self._untold))]
+            return
+        earlier = self._untold.pop(origin, None)
+        if refusal is not None:
+            self._tell(f"refused {receipt} {refusal:.200}")
+            return
+        if earlier is not None:
+            self._tell(f"refused-before {receipt} {earlier}")
+        self._tell(f"receipt {receipt}")
+
+    def _tell(self, text: str) -> None:
         """A subscription is the one thing that a SUB socket can send to its publishers."""
-        text = f"receipt {receipt}" if refusal is None else f"refused {receipt} {refusal:.200}"
         self.socket.subscribe(b"\xff" + text.encode())
         self.socket.unsubscribe(b"\xff" + text.encode())
 

@@ -14,7 +14,7 @@ from typing import Protocol
 
 from livetaper.errors import InputError, LivetaperError
 from livetaper.ingest.backlog import Arrival, Backlog
-from livetaper.ingest.inlet import Inlet, Received
+from livetaper.ingest.inlet import Inlet, Origin, Received
 from livetaper.ingest.wire import Message
 from livetaper.limits import MIB
 
@@ -120,16 +120,15 @@ class Intake:
                 self._streams.admit(message)
                 is_full |= self._enqueue(Arrival(message, time.time(), inlet, connection), inlet)
         except LivetaperError as error:
-            self._refuse(inlet, parts, str(error))
+            self._refuse(inlet, received, str(error))
         except Exception as error:  # no message may stop the other streams
-            self._refuse(inlet, parts, f"it could not be read ({error!r:.200})")
+            self._refuse(inlet, received, f"it could not be read ({error!r:.200})")
         return is_full
 
-    def _refuse(self, inlet: Inlet, parts: list[bytes], reason: str) -> None:
-        stream, receipt = inlet.salvage(parts)
+    def _refuse(self, inlet: Inlet, received: Received, reason: str) -> None:
+        stream, receipt = inlet.salvage(received.parts)
         self._streams.reject(stream, reason)
-        if receipt is not None:
-            inlet.answer(receipt, reason)
+        inlet.answer(Origin(stream, received.connection), receipt, reason)
 
     def _enqueue(self, arrival: Arrival, inlet: Inlet) -> bool:
         stream = arrival.message.stream
