@@ -1,47 +1,22 @@
 import sqlite3
-import time
 import tracemalloc
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from livetaper.engine.events import Frame
 from livetaper.history.excerpt import Excerpt
 from livetaper.history.export_csv import csv_chunks, frame_rows
 from livetaper.history.export_npz import npz_chunks
-from livetaper.history.packing import pack
 from livetaper.history.reader import Span
-from livetaper.history.records import Record, RunInfo, write_frame
 from livetaper.history.retention import Retention
 from livetaper.history.selection import Selection
 from livetaper.history.sqlite.database import FORMAT_VERSION
 from livetaper.history.sqlite.store import SqliteStore
-from livetaper.history.store import JournalUpdate, StoreError, StreamUpdate
+from livetaper.history.store import StoreError
+from tests.history.filling import prune, run_info, save, stored
 from tests.running import RunningService, wait_for
-
-SPECTRUM = np.ones((1, 1000))
-FRAME = write_frame(Frame("filtered", 0, 0.0, *[SPECTRUM] * 4, [[]], {"quality": np.ones(1)}))
-
-
-def run_info(number=0):
-    return RunInfo(number, 100.0, ["a"], None, 2000, 0, 1000, {"preset": "general"})
-
-
-def save(store, indexes, stream=1, run=0):
-    """Frames of 16 kB, of a signal from 1970."""
-    info = run_info(run)
-    records = [Record(info, "filtered", index, float(index), FRAME) for index in indexes]
-    store.save([StreamUpdate(stream, f"bed-{stream}", pack({}), records, JournalUpdate())])
-
-
-def prune(store):
-    while store.prune():
-        pass
-
-
-def stored(store, stream=1):
-    return [record.index for record in store.history(stream).read("filtered", Span())]
 
 
 def set_newer(path):
@@ -55,20 +30,9 @@ def make_foreign(path):
         connection.execute("CREATE TABLE recipes (name)")
 
 
-def spoil_state(path):
-    with closing(sqlite3.connect(path)) as connection, connection:
-        connection.execute("UPDATE streams SET state = x'00'")
-
-
 def drop_table(path):
     with closing(sqlite3.connect(path)) as connection:
         connection.execute("DROP TABLE runs")
-
-
-def overwrite_middle(path):
-    with path.open("r+b") as file:
-        file.seek(path.stat().st_size // 2)
-        file.write(b"\xa5" * 50_000)
 
 
 @pytest.mark.parametrize(
@@ -76,8 +40,6 @@ def overwrite_middle(path):
     [
         (set_newer, "newer than this livetaper"),
         (make_foreign, "not a livetaper store"),
-        (spoil_state, "damaged"),
-        (overwrite_middle, "damaged"),
         (drop_table, "no table runs"),
         (lambda path: path.write_bytes(b""), "empty"),
         (lambda path: path.write_bytes(path.read_bytes()[:100_000]), "damaged"),
@@ -94,16 +56,6 @@ def test_a_newer_or_damaged_store_is_refused_and_left_untouched(tmp_path, harm, 
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
-def test_a_flipped_bit_is_never_served_as_a_number(tmp_path):
-    with closing(SqliteStore(tmp_path, Retention())) as store:
-        save(store, range(1))
-    data = bytearray(store.path.read_bytes())
-    data[data.index(np.ones(100, "<f4").tobytes())] ^= 1
-    store.path.write_bytes(data)
-    with pytest.raises(StoreError, match="filtered record 0 is damaged"):
-        stored(store)
-
-
 def test_the_log_stays_short_under_steady_writing(tmp_path):
     with closing(SqliteStore(tmp_path, Retention(gigabytes=0.008))) as store:
         sizes = []
@@ -112,18 +64,6 @@ def test_the_log_stays_short_under_steady_writing(tmp_path):
             sizes.append((tmp_path / "history.sqlite-wal").stat().st_size)
         assert max(sizes) < 1.2e6
         assert stored(store) == list(range(300))
-
-
-def test_age_goes_by_when_a_record_was_stored(tmp_path, monkeypatch):
-    with closing(SqliteStore(tmp_path, Retention(days=1))) as store:
-        yesterday = time.time() - 86_500
-        with monkeypatch.context() as patch:
-            patch.setattr(time, "time", lambda: yesterday)
-            save(store, range(5))
-        save(store, range(5, 8), run=1)
-        prune(store)
-        assert stored(store) == [5, 6, 7]
-        assert [run.number for run in store.history(1).runs()] == [1]
 
 
 def test_the_size_limit_takes_from_the_largest_stream(tmp_path):
@@ -182,3 +122,48 @@ def test_an_export_is_never_whole_in_memory(tmp_path, export):
         tracemalloc.stop()
     assert written > 30e6
     assert peak < 15e6
+
+
+def bytes_read():
+    return int(Path("/proc/thread-self/io").read_text().split()[1])
+
+
+@pytest.mark.skipif(not Path("/proc/thread-self/io").exists(), reason="counts Linux's reads")
+def test_a_start_reads_no_more_of_a_large_store_than_of_a_small_one(tmp_path):
+    costs = []
+    for runs in (range(20), range(20, 3000)):
+        with closing(SqliteStore(tmp_path, Retention())) as store:
+            for run in runs:
+                save(store, [run], run=run)
+        before = bytes_read()
+        with closing(SqliteStore(tmp_path, Retention())) as store:
+            prune(store)
+            assert store.first_index(1, "filtered") == 0
+            costs.append(bytes_read() - before)
+    assert store.size() > 48e6
+    assert costs[1] <= costs[0] + 10 * 8192  # the trees are a level deeper
+
+
+def export_csv(excerpt):
+    return csv_chunks(frame_rows(excerpt, "filtered"))
+
+
+@pytest.mark.parametrize("export", [npz_chunks, export_csv])
+@pytest.mark.parametrize("fate", ["nearly", "overtaken", "deleted"])
+def test_an_export_is_whole_or_fails(tmp_path, export, fate):
+    with closing(SqliteStore(tmp_path, Retention(gigabytes=0.011))) as store:
+        save(store, range(700))
+        prune(store)
+        undisturbed = b"".join(export(Excerpt(store.history(1), Span(), Selection(), run_info())))
+        chunks = export(Excerpt(store.history(1), Span(), Selection(), run_info()))
+        first = next(chunks)
+        if fate == "deleted":
+            store.delete(1)
+        else:
+            save(store, range(700, 740 if fate == "nearly" else 1200))
+        prune(store)
+        if fate == "nearly":
+            assert len(first + b"".join(chunks)) == len(undisturbed)
+        else:
+            with pytest.raises(StoreError, match="the export is incomplete"):
+                list(chunks)

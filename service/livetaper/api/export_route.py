@@ -1,5 +1,6 @@
 """History as a file."""
 
+import logging
 import re
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -7,17 +8,33 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
+from starlette.types import Send
 
 from livetaper.api.queries import MOST, Chosen, Known, Name, Within
 from livetaper.engine.events import Kind
 from livetaper.history.excerpt import Excerpt
 from livetaper.history.export_csv import csv_chunks, frame_rows, track_rows
 from livetaper.history.export_npz import npz_chunks
+from livetaper.history.store import StoreError
 from livetaper.stream.operations import UnknownStreamError
+
+log = logging.getLogger(__name__)
 
 router = APIRouter(tags=["history"])
 
 _MEDIA_TYPES = {"npz": "application/octet-stream", "csv": "text/csv; charset=utf-8"}
+
+
+class _WholeOrBroken(StreamingResponse):
+    """After a fault the body gets no end, so the client sees a failed download."""
+
+    async def stream_response(self, send: Send) -> None:
+        try:
+            await super().stream_response(send)
+        except StoreError as error:
+            log.error("Broke off a download: %s", error)
+            last_line = f"\r\nERROR: {error}\r\n".encode()
+            await send({"type": "http.response.body", "body": last_line, "more_body": True})
 
 
 @router.get("/{name}/export", response_class=StreamingResponse)
@@ -49,4 +66,4 @@ def export_history(
         chunks = csv_chunks(frame_rows(excerpt, kind))
     file_name = quote(re.sub(r"[^\w-]+", "_", name))
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{file_name}.{format}"}
-    return StreamingResponse(chunks, 200, headers, _MEDIA_TYPES[format])
+    return _WholeOrBroken(chunks, 200, headers, _MEDIA_TYPES[format])

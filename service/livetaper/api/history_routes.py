@@ -1,6 +1,7 @@
 """Routes that read history. They are not coroutines, so they run off the event loop."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain, islice, takewhile
 from typing import Annotated
 
@@ -11,8 +12,8 @@ from livetaper import limits
 from livetaper.api import messages
 from livetaper.api.queries import Channels, Chosen, Known, Limit, Name, Within
 from livetaper.engine.events import Kind
-from livetaper.history.reader import Span
-from livetaper.history.records import ENF_SERIES, Record
+from livetaper.history.reader import History, Span
+from livetaper.history.records import ENF_SERIES, Record, Series
 from livetaper.history.selection import Selection
 from livetaper.stream.operations import UnknownStreamError
 
@@ -46,13 +47,15 @@ def read_frames(
 ) -> Response:
     """A page of frames of one layout. Ask again from `next`, until a page is empty."""
     stream.check(selection)
+    span = _as_of_now(stream.history, span)
     records = stream.history.read_selected(kind, span, selection, limit)
     first = next(records, None)
     layout = first.run if first else stream.status.run
     alike = takewhile(lambda record: layout and record.run.has_layout_of(layout), records)
-    frames, following = _page(name, chain([first] if first else [], alike), selection, span, limit)
+    frames, given = _page(name, chain([first] if first else [], alike), selection, limit)
+    ending = _ending(stream.history, kind, span, selection, given)
     described = messages.layout(layout, selection)
-    return messages.respond(described | {"frames": frames, "next": following})
+    return messages.respond(described | {"frames": frames} | ending)
 
 
 @router.get("/{name}/enf")
@@ -67,9 +70,11 @@ def read_enf(
     """A page of mains-frequency points. Ask again from `next`, until a page is empty."""
     selection = Selection(tuple(channel or ()))
     stream.check(selection)
+    span = _as_of_now(stream.history, span)
     records = stream.history.read_selected(ENF_SERIES[kind], span, selection, limit)
-    points, following = _page(name, records, selection, span, limit)
-    return messages.respond({"points": points, "next": following})
+    points, given = _page(name, records, selection, limit)
+    ending = _ending(stream.history, ENF_SERIES[kind], span, selection, given)
+    return messages.respond({"points": points} | ending)
 
 
 @router.get("/{name}/alerts")
@@ -77,22 +82,39 @@ def read_alerts(
     name: Name, stream: Known, span: Within, limit: Limit = limits.PAGE_ITEMS
 ) -> Response:
     """The alerts that are active now, and a page of all raisings and clearings."""
+    span = _as_of_now(stream.history, span)
     records = stream.history.read("alerts", span, limit)
-    alerts, following = _page(name, records, Selection(), span, limit)
+    alerts, given = _page(name, records, Selection(), limit)
+    ending = _ending(stream.history, "alerts", span, Selection(), given)
     active = stream.status.fields["alerts"]
-    return messages.respond({"active": active, "alerts": alerts, "next": following})
+    return messages.respond({"active": active, "alerts": alerts} | ending)
+
+
+def _as_of_now(history: History, span: Span) -> Span:
+    return replace(span, last_order=history.newest_order())
+
+
+def _ending(
+    history: History, series: Series, span: Span, selection: Selection, given: list[int]
+) -> messages.Json:
+    """The `since` to ask for next, and any damaged records that the page went past."""
+    ending: messages.Json = {"next": given[-1] + 1 if given else span.since}
+    if skipped := history.missing(series, span, selection, given):
+        ending["skipped"] = skipped
+    return ending
 
 
 def _page(
-    name: str, records: Iterable[Record], selection: Selection, span: Span, limit: int
-) -> tuple[list[orjson.Fragment], int]:
-    """The page's messages, and the `since` to ask for next."""
-    items, following, written, read = [], span.since, 0, 0
+    name: str, records: Iterable[Record], selection: Selection, limit: int
+) -> tuple[list[orjson.Fragment], list[int]]:
+    """The page's messages, and their indexes."""
+    items, indexes, written, read = [], [], 0, 0
     for record in islice(records, limit):
         # One by one, so that the live frames' threads get the interpreter in between.
         text = messages.dump(messages.record(name, record, selection))
         items.append(orjson.Fragment(text))
-        following, written, read = record.index + 1, written + len(text), read + len(record.data)
+        indexes.append(record.index)
+        written, read = written + len(text), read + len(record.data)
         if written >= limits.PAGE_BYTES or read >= _PAGE_READ_BYTES:
             break
-    return items, following
+    return items, indexes

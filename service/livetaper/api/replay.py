@@ -43,11 +43,21 @@ def _first_from_frame(history: History, series: Series, index: int) -> int | Non
     return None
 
 
-def stored_records(history: History, cursors: Mapping[Series, int]) -> Iterator[Record]:
-    """All that is stored now from the cursors on, in the order that it was first sent."""
-    newest = history.newest_order()
+def stored_records(
+    history: History, cursors: Mapping[Series, int], newest: int
+) -> Iterator[Record]:
+    """From the cursors up to the order `newest`, in the order that it was first sent."""
     sequences = [
         history.read(series, Span(since=since, last_order=newest))
         for series, since in cursors.items()
     ]
     yield from heapq.merge(*sequences, key=lambda record: record.order)
+
+
+def past_damage(history: History, cursors: Mapping[Series, int], newest: int) -> dict[Series, int]:
+    """After a replay, the cursors moved past the damaged records that it ended on."""
+    moved = dict(cursors)
+    for series, since in cursors.items():
+        for index in history.places(series, Span(since=since, last_order=newest))["index"]:
+            moved[series] += int(index == moved[series])
+    return moved

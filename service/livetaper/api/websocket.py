@@ -13,7 +13,7 @@ from livetaper.api.access import SUBPROTOCOL
 from livetaper.api.backend import Backend, Service
 from livetaper.api.hub import Feed, encode
 from livetaper.api.queries import MOST, BlankIsNone, Chosen, Name
-from livetaper.api.replay import Resume, stored_records
+from livetaper.api.replay import Resume, past_damage, stored_records
 from livetaper.engine.events import Kind
 from livetaper.errors import InputError
 from livetaper.history.records import KINDS, Record, RunInfo, Series
@@ -119,10 +119,16 @@ class Session:
         while True:
             for each in series:
                 feed.dropped.pop(each, None)
-            records = stored_records(found.history, {each: feed.cursors[each] for each in series})
+            newest = await run_in_threadpool(found.history.newest_order)
+            cursors = {each: feed.cursors[each] for each in series}
+            records = stored_records(found.history, cursors, newest)
             while batch := await run_in_threadpool(self._encode_some, records):
                 for record, message in batch:
                     await self._send_in_place(record, message, feed.status or found.status)
+            cursors = {each: feed.cursors[each] for each in series}
+            await self._skip_to(
+                await run_in_threadpool(past_damage, found.history, cursors, newest)
+            )
             if not feed.dropped.keys() & series:
                 return
 

@@ -14,6 +14,7 @@ SUMMARIES = {
     "publish": "Send a file, a microphone, an LSL stream or standard input to the service.",
     "analyze": "Analyse a file offline, to npz, csv or png.",
     "match": "Find when a recording was made, from its mains hum.",
+    "rescue": "Copy what is readable of a damaged store into a new folder.",
     "keys": "Make CURVE keys for ZeroMQ input.",
 }
 

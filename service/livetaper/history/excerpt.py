@@ -10,6 +10,7 @@ from livetaper.errors import LivetaperError
 from livetaper.history.reader import History, Span
 from livetaper.history.records import ENF_SERIES, KINDS, Record, RunInfo, Series, read_frame
 from livetaper.history.selection import Selection, View, view_of
+from livetaper.history.store import StoreError
 
 
 class MixedLayoutsError(LivetaperError):
@@ -24,7 +25,9 @@ class Excerpt:
     ) -> None:
         self.selection, self._history = selection, history
         self._span = replace(span, last_order=history.newest_order())
-        self._runs = {run.number: run for run in history.runs() if view_of(run, selection).rows}
+        history.hold()
+        self._runs = {run.number: run for run in history.runs()}
+        self._expected: dict[Series, NDArray[np.void]] = {}
         self.windows = self._places(KINDS)
         self.points = self._places(list(ENF_SERIES.values()))
         numbers = np.union1d(self.windows["run"], self.points["run"]).tolist()
@@ -38,24 +41,38 @@ class Excerpt:
                     f"the channels, frequencies or unit changed after run {run.number}; "
                     f"narrow `start` and `end`, or give a `run` from {numbers[0]} to {numbers[-1]}"
                 )
+        self._alert_span = replace(self._span, since=0, step=1)
+        self._expected["alerts"] = history.places("alerts", self._alert_span)
         self.features = self._feature_names(numbers)
 
     def records(self, series: Series) -> Iterator[Record | None]:
-        """One for each row. None where it is yet to be smoothed, or retention has taken it."""
+        """One for each row. None where there was none at the start, as when yet to be smoothed."""
         rows = self.points if series in ENF_SERIES.values() else self.windows
-        stored = self._history.read_selected(series, self._span, self.selection)
-        record = next(stored, None)
-        for index in rows["index"]:
-            while record and record.index < index:
-                record = next(stored, None)
-            yield record if record and record.index == index else None
+        stored = self._all_of(
+            series, self._history.read_selected(series, self._span, self.selection)
+        )
+        for is_stored in np.isin(rows["index"], self._expected[series]["index"]):
+            yield next(stored) if is_stored else None
 
     def alerts(self) -> Iterator[Record]:
-        return self._history.read("alerts", replace(self._span, since=0, step=1))
+        return self._all_of("alerts", self._history.read("alerts", self._alert_span))
+
+    def _all_of(self, series: Series, stored: Iterator[Record]) -> Iterator[Record]:
+        for place in self._expected[series]:
+            self._history.hold()
+            record = next(stored, None)
+            if record is None or record.index != place["index"]:
+                raise _incomplete(series, place)
+            yield record
 
     def _places(self, both_kinds: Sequence[Series]) -> NDArray[np.void]:
-        places = np.concatenate([self._history.places(each, self._span) for each in both_kinds])
-        places = places[np.isin(places["run"], list(self._runs))]
+        chosen = [run.number for run in self._runs.values() if view_of(run, self.selection).rows]
+        for series in both_kinds:
+            places = self._history.places(series, self._span)
+            for place in places[~np.isin(places["run"], list(self._runs))]:
+                raise _incomplete(series, place)
+            self._expected[series] = places[np.isin(places["run"], chosen)]
+        places = np.concatenate([self._expected[series] for series in both_kinds])
         return places[np.unique(places["index"], return_index=True)[1]]
 
     def _feature_names(self, runs: Sequence[int]) -> list[str]:
@@ -66,6 +83,13 @@ class Excerpt:
                 if record := next(self._history.read(kind, span, batch=1), None):
                     names |= dict.fromkeys(read_frame(record).feature_names)
         return list(names)
+
+
+def _incomplete(series: Series, place: np.void) -> StoreError:
+    return StoreError(
+        f"the export is incomplete: {series} record {place['index']} is damaged or was deleted; "
+        f"choose a `start` and `end` that leave out the time {place['time']:.3f}"
+    )
 
 
 def _are_alike(first: View, second: View) -> bool:

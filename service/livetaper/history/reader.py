@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +26,7 @@ class Span:
     first_run: int = 0
     last_run: int = LAST_INDEX
     last_order: int = LAST_INDEX
+    until: int = LAST_INDEX
 
 
 class History(ABC):
@@ -33,7 +34,7 @@ class History(ABC):
 
     @abstractmethod
     def read(self, series: Series, span: Span, batch: int = BATCH_RECORDS) -> Iterator[Record]:
-        """In order of index, fetched `batch` at a time at most."""
+        """In order of index, fetched `batch` at a time at most. It passes over damage."""
 
     @abstractmethod
     def runs(self) -> Iterator[RunInfo]:
@@ -52,7 +53,29 @@ class History(ABC):
 
     @abstractmethod
     def places(self, series: Series, span: Span) -> NDArray[np.void]:
-        """The `index`, `run` and `time` of each record within the span."""
+        """The `index`, `run` and `time` of each record within the span, damaged or not."""
+
+    @abstractmethod
+    def hold(self) -> None:
+        """Ask retention to wait a little, as far as it can, for a reader that needs it all."""
+
+    def missing(
+        self, series: Series, span: Span, selection: Selection, given: Sequence[int]
+    ) -> list[tuple[int, int]]:
+        """The first and last index of each stretch that `read_selected` should have given too.
+
+        That is up to the last of those `given`, or else to the end.
+        """
+        span = replace(span, until=given[-1]) if given else span
+        places = self.places(series, span)
+        if selection.channels and len(places) > len(given):
+            others = [run.number for run in self.runs() if not view_of(run, selection).rows]
+            places = places[~np.isin(places["run"], others)]
+        stretches: list[tuple[int, int]] = []
+        for index in np.setdiff1d(places["index"], given).tolist():
+            follows = stretches and stretches[-1][1] + span.step == index
+            stretches.append((stretches.pop()[0] if follows else index, index))
+        return stretches
 
     def read_selected(
         self, series: Series, span: Span, selection: Selection, batch: int = BATCH_RECORDS

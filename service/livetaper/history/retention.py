@@ -18,6 +18,10 @@ class Retention(StrictModel):
         return int(self.gigabytes * 1e9)
 
     @property
+    def seconds(self) -> float:
+        return self.days * 86_400
+
+    @property
     def cutoff(self) -> float:
         """What was stored before this Unix time goes."""
         return time.time() - self.days * 86_400

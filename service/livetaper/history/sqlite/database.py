@@ -1,8 +1,8 @@
 """The SQLite file: its format, its lock, and the checks made before anything is written to it."""
 
 import sqlite3
-import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from livetaper.history.store import StoreError
@@ -10,10 +10,10 @@ from livetaper.history.store import StoreError
 FILE_NAME = "history.sqlite"
 FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"LTPR")
-_CHECK_SECONDS = 1.0  # a full check of a large store would hold up the start for minutes
+PAGE_BYTES = 8192
 
 _FORMAT_1 = f"""
-PRAGMA page_size = 8192;
+PRAGMA page_size = {PAGE_BYTES};
 PRAGMA auto_vacuum = INCREMENTAL;
 BEGIN;
 -- `bytes` is the size of the stream's records.
@@ -57,11 +57,30 @@ ALTER TABLE runs ADD COLUMN checksum INTEGER;
 }
 
 
-def damaged(path: Path, reason: object) -> StoreError:
-    return StoreError(
-        f"the store {path} is damaged ({reason}) and was left untouched; "
-        "restore a backup, move it away, or choose another --data-dir"
+class DamageError(sqlite3.DatabaseError):
+    """Damage that SQLite itself didn't notice."""
+
+
+def is_damage(error: Exception) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0)
+    return (
+        isinstance(error, DamageError | sqlite3.DataError)
+        or code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        or code in (sqlite3.SQLITE_IOERR_READ, sqlite3.SQLITE_CONSTRAINT_PRIMARYKEY)
     )
+
+
+@contextmanager
+def passing_damage() -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        if not is_damage(error):
+            raise
+
+
+def rescue_advice(path: Path) -> str:
+    return f'save what is readable with: livetaper rescue "{path.parent}" NEW_FOLDER'
 
 
 def lock_folder(folder: Path) -> sqlite3.Connection:
@@ -79,83 +98,111 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
     return lock
 
 
-def open_to_inspect(path: Path) -> sqlite3.Connection | None:
+@contextmanager
+def inspecting(path: Path) -> Iterator[sqlite3.Connection | None]:
     """A checked connection that changes nothing on disk, or None where there is no store yet."""
     if not path.exists():
-        return None
-    if not path.stat().st_size:
-        raise damaged(path, "it is empty")
+        yield None
+        return
     # Even a reader makes side files, unless it may ignore the write-ahead log.
     has_log = path.with_name(f"{path.name}-wal").exists()
-    try:
-        connection = open_to_read(path, "mode=ro" if has_log else "immutable=1")
-        _check(connection, path)
-    except sqlite3.Error as error:
-        if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-            raise damaged(path, error) from None
-        raise _unusable(path, error) from None
-    return connection
+    with _explaining(path):
+        if not path.stat().st_size:
+            raise DamageError("it is empty")
+        with closing(open_to_read(path, "mode=ro" if has_log else "immutable=1")) as connection:
+            check(connection, path)
+            yield connection
 
 
-def _check(connection: sqlite3.Connection, path: Path) -> None:
+def check(connection: sqlite3.Connection, path: Path) -> None:
+    """Only the first page. Damage elsewhere is dealt with when it is met."""
     (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if connection.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,) or version < 1:
+        raise DamageError("it is not a livetaper store")
     if version > FORMAT_VERSION:
         raise StoreError(
             f"the store {path} has format version {version}, newer than this livetaper's "
             f"{FORMAT_VERSION}, and was left untouched; upgrade livetaper"
         )
-    if connection.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
-        raise damaged(path, "it is not a livetaper store")
-    for table in ("streams", "runs", "records", "journal"):
-        if not connection.execute(
-            "SELECT 1 FROM sqlite_master WHERE name = ?", (table,)
-        ).fetchone():
-            raise damaged(path, f"it has no table {table}")
-    deadline = time.monotonic() + _CHECK_SECONDS
-    connection.set_progress_handler(lambda: time.monotonic() > deadline, 1000)
+    with closing(sqlite3.connect(":memory:")) as model:
+        model.executescript(_FORMAT_1)
+        _migrate(model, version)
+        query = "SELECT name FROM sqlite_master"
+        for (name,) in model.execute(query).fetchall():
+            if _columns(connection, name) != _columns(model, name):
+                raise DamageError(f"it has no table {name} of the right form")
+
+
+def _columns(connection: sqlite3.Connection, name: str) -> list[object]:
     try:
-        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode != sqlite3.SQLITE_INTERRUPT:
-            raise
-        verdict = "ok"
-    connection.set_progress_handler(None, 0)
-    if verdict != "ok":
-        raise damaged(path, verdict.splitlines()[-1])
+        return [
+            *connection.execute("SELECT * FROM pragma_table_info(?)", (name,)),
+            *connection.execute("SELECT * FROM pragma_index_info(?)", (name,)),
+        ]
+    except UnicodeDecodeError:  # SQLite's complaint quotes the garbled text
+        raise DamageError("its schema is garbled") from None
 
 
 def open_to_read(path: Path, options: str = "mode=ro") -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?{options}", uri=True)
+    return _wary(sqlite3.connect(f"{path.absolute().as_uri()}?{options}", uri=True))
 
 
 def open_to_write(path: Path) -> sqlite3.Connection:
-    try:
+    with _explaining(path):
         if not path.exists():
-            _create(path)
+            with creating(path):
+                pass
         # Another program's lock must not hold up live frames for long.
-        connection = sqlite3.connect(path, timeout=0.2, check_same_thread=False)
+        connection = _wary(sqlite3.connect(path, timeout=0.2, check_same_thread=False))
         connection.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = OFF;"
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON;"
             "PRAGMA cache_size = -16384;"
         )
-        (version,) = connection.execute("PRAGMA user_version").fetchone()
-        for old in range(version, FORMAT_VERSION):
-            connection.executescript(
-                f"BEGIN; {_MIGRATIONS[old]} PRAGMA user_version = {old + 1}; COMMIT;"
-            )
-    except (OSError, sqlite3.Error) as error:
-        raise _unusable(path, error) from None
+        _migrate(connection)
     return connection
 
 
-def _create(path: Path) -> None:
-    # Made aside and renamed, so that a kill can't leave half a store.
+def _wary(connection: sqlite3.Connection) -> sqlite3.Connection:
+    connection.text_factory = lambda text: text.decode(errors="replace")
+    connection.execute("PRAGMA cell_size_check = ON")
+    return connection
+
+
+def _migrate(connection: sqlite3.Connection, wanted: int = FORMAT_VERSION) -> None:
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    for old in range(version, wanted):
+        connection.executescript(
+            f"BEGIN; {_MIGRATIONS[old]} PRAGMA user_version = {old + 1}; COMMIT;"
+        )
+
+
+@contextmanager
+def creating(path: Path) -> Iterator[sqlite3.Connection]:
+    """Made aside and renamed, so that a kill can't leave half a store."""
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
-    with closing(sqlite3.connect(draft)) as connection:
-        connection.executescript(f"{_FORMAT_1} PRAGMA journal_mode = WAL;")
-    draft.replace(path)
+    try:
+        with closing(sqlite3.connect(draft)) as connection:
+            connection.executescript(f"PRAGMA secure_delete = ON; {_FORMAT_1}")
+            _migrate(connection)
+            with connection:
+                yield connection
+            connection.execute("PRAGMA journal_mode = WAL")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
-def _unusable(path: Path, reason: object) -> StoreError:
-    return StoreError(f"can't open {path} ({reason}); check its permissions and the free space")
+@contextmanager
+def _explaining(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, sqlite3.Error) as error:
+        if is_damage(error):
+            raise StoreError(
+                f"the store {path} is damaged ({error}) and was left untouched; "
+                f"restore a backup, or {rescue_advice(path)}"
+            ) from None
+        raise StoreError(
+            f"can't open {path} ({error}); check its permissions and the free space"
+        ) from None

@@ -4,17 +4,21 @@ import heapq
 import math
 import sqlite3
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import islice, takewhile
 from typing import NamedTuple
 
+from livetaper.history.age_clock import AgeClock
 from livetaper.history.records import SERIES
 from livetaper.history.retention import Retention
+from livetaper.history.sqlite.database import PAGE_BYTES, DamageError
+from livetaper.history.sqlite.tables import keys_in
 from livetaper.limits import MIB
 
 # One step must not hold up live frames.
 _STEP_RECORDS = 200
 _STEP_BYTES = 4 * MIB
+_HELD_SLACK = 1.1  # how far past its limits the store may go for an export
 
 
 class _Row(NamedTuple):
@@ -26,47 +30,83 @@ class _Row(NamedTuple):
 
 
 class Pruner:
-    def __init__(self, connection: sqlite3.Connection, retention: Retention) -> None:
-        self._connection = connection
-        self._retention = retention
-        orphans = connection.execute("SELECT stream FROM runs EXCEPT SELECT id FROM streams")
-        self.deleted_streams: set[int] = {stream for (stream,) in orphans}
-        self._page_bytes = self._pragma("page_size")
+    def __init__(
+        self,
+        connection: sqlite3.Connection,
+        retention: Retention,
+        clock: AgeClock,
+        streams: Collection[int],
+    ) -> None:
+        self._connection, self._retention = connection, retention
+        self._clock, self._streams = clock, streams
+        self._deleted: set[int] = set()
+        self._has_sought_deleted = False
+        self.is_purging = False
+
+    def purge(self, stream: int) -> None:
+        self._deleted.add(stream)
+        self.is_purging = True
 
     def used_bytes(self) -> int:
-        return (self._pragma("page_count") - self._pragma("freelist_count")) * self._page_bytes
+        return (self._pragma("page_count") - self._pragma("freelist_count")) * PAGE_BYTES
 
-    def step(self) -> bool:
+    def step(self, is_held: bool) -> bool:
         """Whether there may be more to do."""
-        with self._connection:
-            return (
-                self._purge_deleted()
-                or self._drop_expired()
-                or self._trim_largest()
-                or self._shrink_file()
-            )
+        slack = _HELD_SLACK if is_held else 1
+        if not self._has_sought_deleted:
+            for table in ("runs", "records"):
+                for stream in set(keys_in(self._connection, table)).difference(self._streams):
+                    self.purge(stream)
+            self._has_sought_deleted = True
+        # Zeroing each page that retention frees would double what a full store writes.
+        self._connection.execute("PRAGMA secure_delete = FAST")
+        try:
+            with self._connection:
+                return (
+                    self._purge_deleted()
+                    or self._drop_expired(self._retention.seconds * slack)
+                    or self._trim_largest(int(self._retention.most_bytes * slack))
+                    or self._shrink_file()
+                )
+        finally:
+            self._connection.execute("PRAGMA secure_delete = ON")
 
     def _purge_deleted(self) -> bool:
-        for stream in self.deleted_streams:
+        for stream in self._deleted:
             if not self._delete(self._rows("WHERE stream = ?", stream)):
                 self._connection.execute("DELETE FROM runs WHERE stream = ?", (stream,))
-                self.deleted_streams.remove(stream)
+                self._deleted.remove(stream)
             return True
         return False
 
-    def _drop_expired(self) -> bool:
-        cutoff = self._retention.cutoff
-        if not any(row.stored < cutoff for row in self._rows("ORDER BY id", most=1)):
+    def _drop_expired(self, seconds: float) -> bool:
+        cutoff, now = self._clock.cutoff(seconds), self._clock.now()
+        if all(cutoff <= row.stored <= now for row in self._rows("ORDER BY id", most=1)):
             return False
-        self._delete(takewhile(lambda row: row.stored < cutoff, self._rows("ORDER BY id")))
+        oldest = self._rows("ORDER BY id")
+        rows = list(takewhile(lambda row: not cutoff <= row.stored <= now, oldest))
+        # A stamp from the future is wrong. Its record goes when one stored after it does.
+        if not self._has_expired_after(oldest[-1].id, cutoff):
+            while rows and rows[-1].stored > now:
+                rows.pop()
+        if not self._delete(rows):
+            return False
+        self._clock.forget_before(rows[0].stored)
         self._connection.execute(
             "DELETE FROM runs WHERE last_record < coalesce((SELECT min(id) FROM records), 9e18)"
         )
         return True
 
-    def _trim_largest(self) -> bool:
+    def _has_expired_after(self, order: int, cutoff: float) -> bool:
+        for power in range(40):
+            if not (rows := self._rows("WHERE id >= ? ORDER BY id", order + 2**power, most=1)):
+                break
+            if rows[0].stored <= self._clock.now():
+                return rows[0].stored < cutoff
+        return False
+
+    def _trim_largest(self, most: int) -> bool:
         """Not the oldest records of all, or one flood would wipe out every stream's history."""
-        most = self._retention.most_bytes
         if (excess := self.used_bytes() - most) <= 0:
             return False
         query = "SELECT id FROM streams ORDER BY bytes DESC LIMIT 1"
@@ -85,14 +125,17 @@ class Pruner:
         return heapq.merge(*(self._rows(clause, stream, series, most=most) for series in SERIES))
 
     def _rows(self, clause: str, *values: int | str, most: int = _STEP_RECORDS) -> list[_Row]:
-        query = f"SELECT id, stream, run, stored, length(data) FROM records {clause} LIMIT {most}"
+        # The sums make numbers of garbled values.
+        columns = "id, stream, run + 0, coalesce(stored + 0, 0), coalesce(length(data), 0)"
+        query = f"SELECT {columns} FROM records {clause} LIMIT {most}"
         return list(map(_Row._make, self._connection.execute(query, values)))
 
     def _delete(self, rows: Iterable[_Row], wanted_bytes: int = _STEP_BYTES) -> bool:
         """From the front, until `wanted_bytes` are freed. Says whether any went."""
         freed: Counter[int] = Counter()
         for row in islice(rows, _STEP_RECORDS):
-            self._connection.execute("DELETE FROM records WHERE id = ?", (row.id,))
+            if not self._connection.execute("DELETE FROM records WHERE id = ?", (row.id,)).rowcount:
+                raise DamageError("a record is out of place")
             freed[row.stream] += row.size
             wanted_bytes -= row.size
             if wanted_bytes <= 0:
@@ -104,11 +147,19 @@ class Pruner:
         return bool(freed)
 
     def _shrink_file(self) -> bool:
-        """Give free pages back, but for those that new records will soon take."""
+        """Give free pages back, but for those that new records will soon take.
+
+        After a purge all go, since retention and format 1 freed pages without zeroing them.
+        """
         kept = min(self._retention.most_bytes, max(self.used_bytes(), 64 * MIB)) // 8
-        if self._pragma("freelist_count") * self._page_bytes <= kept:
+        if (free := self._pragma("freelist_count")) * PAGE_BYTES <= (
+            0 if self.is_purging else kept
+        ):
+            self.is_purging = False
             return False
-        self._connection.executescript(f"PRAGMA incremental_vacuum({MIB // self._page_bytes})")
+        self._connection.executescript(f"PRAGMA incremental_vacuum({MIB // PAGE_BYTES})")
+        if self._pragma("freelist_count") >= free:
+            raise DamageError("the list of free pages is garbled")
         return True
 
     def _pragma(self, name: str) -> int:

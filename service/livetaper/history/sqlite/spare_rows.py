@@ -7,7 +7,7 @@ newest of each stream go to the other, so a kill in mid-write spoils only the ro
 import os
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -40,11 +40,22 @@ class SpareRows:
             self._paths.reverse()
         self._end: int | None = None
         self._room = 0
+        self._sizes: dict[int, int] = {}
+        self._needed = 0
 
-    def reserve(self, row_bytes: int) -> None:
+    def keep_newer(self, serials: Mapping[int, int]) -> None:
+        """Only those that are newer than a stream's row in the database."""
+        self.rows = {
+            key: row for key, row in self.rows.items() if row.serial > serials.get(key, row.serial)
+        }
+
+    def reserve(self, rows: Iterable[tuple[int, bytes]]) -> None:
         """Compression leaves slack for appending. A full disk makes do with what there is."""
-        if max(row_bytes, _LEAST_BYTES) > self._room:
-            room = max(2 * row_bytes, _LEAST_BYTES)
+        for key, row in rows:
+            self._needed += len(row) - self._sizes.get(key, 0)
+            self._sizes[key] = len(row)
+        if max(self._needed, _LEAST_BYTES) > self._room:
+            room = max(2 * self._needed, _LEAST_BYTES)
             with suppress(OSError):
                 for path in self._paths:
                     with path.open("ab") as file:
@@ -63,8 +74,10 @@ class SpareRows:
                 return
         self._move()
 
-    def erase_old(self) -> None:
-        """Leave nothing in the files but `rows`."""
+    def erase(self, key: int) -> None:
+        """Its row, and every outdated one."""
+        self.rows.pop(key, None)
+        self._needed -= self._sizes.pop(key, 0)
         for _ in self._paths:
             end = self._move()
             old = self._paths[0].read_bytes()[end:].rstrip(b"\0")

@@ -41,6 +41,13 @@ class WriteLog:
             self._fold_at = time.monotonic() + _FOLD_SECONDS
             self._folding = self._thread.submit(self._fold)
 
+    def empty(self) -> bool:
+        """Fold it all and cut it to nothing. A reader can prevent that."""
+        if self._folding:
+            self._folding.result()
+        self._folding = None
+        return not self._writer.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+
     def close(self) -> None:
         self._thread.shutdown()
 
