@@ -44,12 +44,13 @@ _FIELDS = {
 }
 
 
-def served(service, name):
-    """The count and digest of each of the stream's series, in the fields of format 1."""
+def served(service, name, like=None):
+    """The count and digest of each series, in the fields of format 1, or of as many as `like`."""
     summary = {}
     for route, fields in _FIELDS.items():
         for kind in ("filtered", "smoothed"):
             items = service.history(name, route, kind=kind)
+            items = items[: like[f"{route} {kind}"][0]] if like else items
             text = json.dumps([[item[key] for key in fields.split()] for item in items])
             summary[f"{route} {kind}"] = [len(items), hashlib.sha256(text.encode()).hexdigest()]
     return summary
@@ -67,7 +68,7 @@ def carry_on(service, name, samples, header):
     } | {"enf": [point["frequency"] for point in service.history(name, "enf", since=since // 2)]}
 
 
-def _signal(name):
+def simulated(name):
     if name == "hum":
         return mains_hum(_ALL_WINDOWS, 400)[0].astype(np.float32), 400
     return np.random.default_rng(0).normal(0, 20, _ALL_WINDOWS * 50).astype(np.float32), 50
@@ -79,7 +80,7 @@ def _start_streams(service):
     with service.sender() as sender:
         for name, settings in _STREAMS.items():
             service.http.put(stream_path(name), json=settings).raise_for_status()
-            samples, rate = _signal(name)
+            samples, rate = simulated(name)
             header = {"sample_rate": rate, "start_time": 1_700_000_000.0, "unit": "uV"}
             whole, part, rest[name] = np.split(samples, _SAVED_WINDOWS * rate + np.array([0, 20]))
             for count, block in enumerate((whole, part), 1):

@@ -14,6 +14,8 @@ from websockets.exceptions import ConnectionClosed
 
 import livetaper
 from livetaper.simulation.hum import mains_hum
+from livetaper_client import Client, Frame
+from tests.false_clock import FalseClock
 from tests.running import RunningService, receive_until, stream_path, wait_for
 
 NOISE = np.random.default_rng(0).normal(size=(30_000, 2)).astype(np.float32)
@@ -144,23 +146,24 @@ def test_stops_and_kills_change_no_result_when_the_publisher_resumes(tmp_path):
         np.testing.assert_allclose(points, expected.enf_smoothed, rtol=0, atol=1e-6)
 
 
-def test_a_journal_that_cannot_be_restored_costs_only_the_run(tmp_path):
+def test_a_damaged_journal_costs_only_the_window_that_was_filling(tmp_path):
     with RunningService(tmp_path) as service:
         with service.sender() as sender:
-            sender.send("bed", NOISE[:4000], **TIMED)
+            sender.send("bed", NOISE[:4150], **TIMED)
             service.wait_until("bed", lambda stream: stream["counters"]["messages"])
         before = whole_history(service, "bed")
         service.stop()
         with closing(sqlite3.connect(service.data_dir / "history.sqlite")) as store, store:
             store.execute("UPDATE journal SET data = substr(data, 1, 100)")
         with service.start().sender() as sender:
-            sender.send("bed", NOISE[:1000], first_sample=4000, **TIMED, end=True)
-            stream = service.wait_until(
-                "bed", lambda stream: (stream["run"], stream["state"]) == (1, "ended")
-            )
-        assert (stream["counters"]["failures"], stream["next_index"]["smoothed"]) == (1, 25)
-        assert before.items() <= whole_history(service, "bed").items()
-        assert "Gave up the run of 'bed'" in service.log
+            sender.send("bed", NOISE[4150:5000], first_sample=4150, **TIMED, end=True)
+            stream = service.wait_until_ended("bed")
+        counters, after = stream["counters"], whole_history(service, "bed")
+        assert (stream["run"], counters["samples"], counters["gap_samples"]) == (0, 4850, 150)
+        assert before.items() <= after.items()
+        assert len(after) == 2 * 25
+        assert after["frame", "smoothed", 19]["psd"] == after["frame", "filtered", 19]["psd"]
+        assert "gap" in after["frame", "smoothed", 20]["flags"][0]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits another process's files")
@@ -199,3 +202,49 @@ def test_live_frames_go_on_when_the_disk_is_full(tmp_path):
         with service.websocket("bed", kind="filtered", since=0) as websocket:
             told = receive_until(websocket, lambda message: message["type"] == "skipped")[-1]
         assert told["frames"] == {"filtered": [20, 99]}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits another process's files")
+def test_no_index_is_used_again_after_a_full_disk_and_a_restart(tmp_path):
+    import resource
+
+    def play(first, last, gain=1, **header):
+        block = gain * NOISE[first * 200 : last * 200, :1]
+        with service.sender() as sender:
+            sender.send("bed", block, first_sample=first * 200, **header)
+            service.wait_until("bed", lambda now: now["counters"]["samples"] == last * 200)
+
+    rule = {"feature": "total_power", "above": 10}
+    with RunningService(tmp_path) as service, Client(service.url) as client:
+        service.http.put(stream_path("bed"), json={"alerts": [rule]}).raise_for_status()
+        play(0, 20, **TIMED)
+        with client.messages("bed", "filtered", since=0) as subscription:
+            messages = iter(subscription)
+            seen = [next(messages) for _ in range(21)]
+            limit = (50_000, resource.RLIM_INFINITY)
+            resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, limit)
+            play(20, 30, gain=100, **TIMED)
+            while getattr(seen[-1], "index", None) != 29:
+                seen.append(next(messages))
+            service.kill()
+            service.start()
+            play(30, 40, start_time=TIMED["start_time"] + 1, end=True)
+            while getattr(seen[-1], "index", None) != 39:
+                seen.append(next(messages))
+    assert [each.index for each in seen if isinstance(each, Frame)] == list(range(40))
+    alerts = [each for each in seen if isinstance(each, dict) and each["type"] == "alert"]
+    assert [(each["index"], each["state"]) for each in alerts] == [(0, "raised"), (1, "cleared")]
+
+
+def test_a_jump_of_the_wall_clock_is_logged_and_keeps_no_dead_publisher_live(tmp_path):
+    clock = FalseClock(tmp_path)
+    with RunningService(tmp_path, config="stall_seconds = 1", env=clock.env) as service:
+        with service.sender() as sender:
+            sender.send("bed", NOISE[:1000], **TIMED)
+            service.wait_until("bed", lambda stream: stream["counters"]["messages"])
+        clock.set(-3600)
+        service.wait_until("bed", lambda stream: stream["state"] == "stalled")
+        clock.set(8 * 86_400)
+        wait_for(lambda: "jumped by +694800 s" in service.log)
+        assert "jumped by -3600 s" in service.log
+        assert service.get("bed")["idle_seconds"] < 600

@@ -62,6 +62,11 @@ class _Reading(NamedTuple):
         yield self._gauge("queued_bytes", "Messages that wait for the engine")
         yield self._gauge("frames", "Windows analysed")
         yield self._gauge("active_alerts", "Alerts that are raised")
+        drift = GaugeMetricFamily("livetaper_drift_ppm", "How fast its clock is", labels=["stream"])
+        for stream in self.streams:
+            if (ppm := (stream["clock"] or {}).get("drift_ppm")) is not None:
+                drift.add_metric([stream["name"]], ppm)
+        yield drift
         states = GaugeMetricFamily("livetaper_state", "1 for its state", labels=["stream", "state"])
         for stream in self.streams:
             for state in _STATES:

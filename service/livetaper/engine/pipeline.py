@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from livetaper.engine.arrays import Floats
-from livetaper.engine.enf.tracker import EnfTracker
+from livetaper.engine.enf.tracker import SMOOTHING_LAG, EnfTracker
 from livetaper.engine.estimators.dbmt import Dbmt
 from livetaper.engine.estimators.estimate import Estimate, Estimator
 from livetaper.engine.estimators.log_adaptive import AdaptiveLogDbmt
@@ -43,6 +43,14 @@ def memory_bytes(layout: Layout) -> int:
     """A generous estimate of the most that a pipeline with this layout holds at once."""
     tracked = layout.settings.preset == "enf"
     return layout.memory_bytes + (EnfTracker.memory_bytes(layout) if tracked else 0)
+
+
+def unsmoothed_samples(layout: Layout) -> int:
+    """How far behind the newest sample a smoothed frame or ENF point can still be to come."""
+    settings = layout.settings
+    frames = layout.window + (settings.lag + settings.smooth_every) * layout.hop
+    points = round((SMOOTHING_LAG + 2) * layout.sample_rate) if settings.preset == "enf" else 0
+    return max(frames, points)
 
 
 def _make_estimator(layout: Layout, bank: TaperBank) -> Estimator:

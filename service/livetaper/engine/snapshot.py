@@ -1,7 +1,7 @@
 """State as plain data: dicts, lists, strings, numbers, None and arrays.
 
-Whatever changes as samples arrive lives in a dataclass, and settings live outside it. The field
-names of those dataclasses are stored on disk, so renaming one needs a migration.
+Whatever changes as samples arrive lives in a dataclass, and settings live outside it. A stored
+snapshot is read only by the engine that made it, so those dataclasses are free to change.
 """
 
 from dataclasses import fields, is_dataclass

@@ -22,6 +22,9 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _YEAR_10000 = 253_402_300_800
 _RECEIPT_CHARACTERS = 64
 
+_UnixTime = Annotated[float, Field(gt=-_YEAR_10000, lt=_YEAR_10000)]
+_Token = Annotated[str, Field(max_length=_RECEIPT_CHARACTERS)]
+
 
 class Header(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -32,11 +35,13 @@ class Header(BaseModel):
     dtype: Literal["float32", "float64", "int16", "int32"] = "float32"
     scale: float = 1.0
     first_sample: Annotated[int, Field(ge=0, le=2**53)] | None = None
-    start_time: Annotated[float, Field(gt=-_YEAR_10000, lt=_YEAR_10000)] | None = None
+    start_time: _UnixTime | None = None
+    block_time: _UnixTime | None = None
     unit: Annotated[str, Field(max_length=limits.NAME_CHARACTERS)] | None = None
     preset: Literal["general", "eeg", "enf"] | None = None
     end: bool = False
-    receipt: Annotated[str, Field(max_length=_RECEIPT_CHARACTERS)] | None = None
+    receipt: _Token | None = None
+    publisher: _Token | None = None
 
     @field_validator("sample_rate", "channels", "scale", "first_sample", mode="before")
     @classmethod
@@ -78,9 +83,9 @@ class Message:
 
     def after(self, count: int) -> "Message":
         """The same message without its first `count` samples."""
-        header = self.header
-        if header.first_sample is not None:
-            header = header.model_copy(update={"first_sample": header.first_sample + count})
+        first = self.header.first_sample
+        moved = {"first_sample": None if first is None else first + count, "block_time": None}
+        header = self.header.model_copy(update=moved)
         return Message(self.stream, header, self.samples[count:])
 
 

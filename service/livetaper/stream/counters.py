@@ -20,15 +20,19 @@ MEANINGS = {
     "duplicate_samples": "Samples dropped because they had been seen",
     "rejects": "Messages refused as malformed, unsuited to the settings or past a limit",
     "dropped": "Messages dropped because the stream was flooding",
-    "failures": "Runs given up because the engine failed or its state could not be restored",
+    "takeovers": "Publishers refused because a newer one had taken the name",
+    "failures": "Runs given up because the engine failed",
     "unstored": "Frames, ENF points and alerts that history failed to keep",
 }
 
 
 @dataclass
 class Counters:
-    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(MEANINGS, 0))
+    counts: dict[str, int] = field(default_factory=dict)
     last_rejects: list[dict[str, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.counts = dict.fromkeys(MEANINGS, 0) | self.counts
 
     def add(self, **amounts: int) -> None:
         for name, amount in amounts.items():

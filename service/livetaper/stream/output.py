@@ -1,21 +1,26 @@
-"""Turns a run's events into the stream's records: numbered on across runs, in Unix time."""
+"""Turns a run's events into the stream's records, each index once."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 import orjson
 
-from livetaper.engine.alerts import AlertState, AlertWatcher
+from livetaper.engine.alerts import AlertWatcher
 from livetaper.engine.events import Alert, EnfPoint, Event, Frame, Parameters
-from livetaper.engine.snapshot import from_plain
-from livetaper.history.records import ENF_SERIES, SERIES, Record, RunInfo, Series, write_frame
+from livetaper.history.reader import History, Span
+from livetaper.history.records import ENF_SERIES, Record, RunInfo, Series, write_frame
+from livetaper.history.store import StoreError
 from livetaper.settings import AlertRule
-from livetaper.stream.run import RunState
+from livetaper.stream.state import OutputState, RunState
 
 _POINT_FIELDS = ("frequency", "lower", "upper", "present", "mains", "snr")
+_FILTERED: dict[Series, Series] = {"smoothed": "filtered", "enf_smoothed": "enf_filtered"}
+_SMOOTHED = {filtered: smoothed for smoothed, filtered in _FILTERED.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,54 +42,64 @@ class Status:
 Outgoing = Record | Model | Status
 
 
-@dataclass
-class OutputState:
-    next_index: dict[str, int] = field(default_factory=lambda: dict.fromkeys(SERIES, 0))
-    last_time: float | None = None
-    active_alerts: list[dict[str, Any]] = field(default_factory=list)
-
-
 class Output:
     def __init__(self, state: OutputState) -> None:
         self.state, self.watcher = state, AlertWatcher()
         self.outgoing: list[Outgoing] = []
         """What has yet to be stored and sent."""
         self.latest: dict[Series, Record] = {}
+        self._unsmoothed: dict[Series, deque[Record]] = {each: deque() for each in _FILTERED}
 
     def add_events(self, run: RunState, events: Iterable[Event]) -> None:
+        """An index that has been given is passed over, as in a replay."""
         for event in events:
             if isinstance(event, Parameters):
-                self.outgoing.append(model_of(run, event))
+                self.outgoing.append(Model(run.info, event))
             elif isinstance(event, Frame | EnfPoint):
-                offset = run.first_frame if isinstance(event, Frame) else run.first_point
-                event = replace(event, index=offset + event.index, time=run.began + event.time)
-                self._add_estimate(run.info, event)
-                self._add_alerts(run.info, self.watcher.observe(event))
+                series = event.kind if isinstance(event, Frame) else ENF_SERIES[event.kind]
+                if isinstance(event, EnfPoint) and event.kind == "filtered":
+                    # A rebuilt tracker needs some seconds before its first point.
+                    missed = range(self.state.next_index[series], event.index)
+                    self.add_events(run, (_blank_point(event, index) for index in missed))
+                if event.index >= self.state.next_index[series]:
+                    self._add_estimate(
+                        Record(run.info, series, event.index, event.time, _data(event))
+                    )
+                    self._add_alerts(run.info, self.watcher.observe(event))
+
+    def recall_unsmoothed(self, history: History) -> None:
+        """After a restart, in case they have to stand in."""
+        for smoothed, filtered in _FILTERED.items():
+            with suppress(StoreError):
+                waiting = history.read(filtered, Span(since=self.state.next_index[smoothed]))
+                self._unsmoothed[smoothed] = deque(waiting)
+
+    def stand_in(self, series: Series, before: int | None = None) -> None:
+        """Give filtered values as the smoothed ones, for all that wait or those before an index."""
+        next_index, waiting = self.state.next_index, self._unsmoothed[series]
+        before = next_index[_FILTERED[series]] if before is None else before
+        while waiting and waiting[0].index < before:
+            self._add(replace(waiting.popleft(), series=series))
+        next_index[series] = max(next_index[series], before)
 
     def watch(self, run: RunState, rules: Sequence[AlertRule]) -> None:
         alerts = self.watcher.configure(rules, run.info.channels, run.time_at(run.position))
         self._add_alerts(run.info, alerts)
 
-    def restore_alerts(
-        self, run: RunState, rules: Sequence[AlertRule], saved: dict[str, Any]
-    ) -> None:
-        self.watch(run, rules)
-        self.watcher.state = from_plain(AlertState, saved)
-
     def note_silence(self, run: RunState, seconds: float) -> None:
         alerts = self.watcher.silence(seconds, run.time_at(run.position) + seconds)
         self._add_alerts(run.info, alerts)
 
-    def _add_estimate(self, run: RunInfo, event: Frame | EnfPoint) -> None:
-        if isinstance(event, Frame):
-            self._add(Record(run, event.kind, event.index, event.time, write_frame(event)))
-            if event.kind == "filtered":
-                self.state.last_time = event.time
+    def _add_estimate(self, record: Record) -> None:
+        if record.series in _FILTERED:
+            self.stand_in(record.series, before=record.index)
+            if (waiting := self._unsmoothed[record.series]) and waiting[0].index == record.index:
+                waiting.popleft()
         else:
-            data = orjson.dumps(
-                {name: np.asarray(getattr(event, name)).tolist() for name in _POINT_FIELDS}
-            )
-            self._add(Record(run, ENF_SERIES[event.kind], event.index, event.time, data))
+            self._unsmoothed[_SMOOTHED[record.series]].append(record)
+        if record.series == "filtered":
+            self.state.last_time = record.time
+        self._add(record)
 
     def _add_alerts(self, run: RunInfo, alerts: Iterable[Alert]) -> None:
         state = self.state
@@ -110,5 +125,15 @@ class Output:
         self.state.next_index[record.series] = record.index + 1
 
 
-def model_of(run: RunState, parameters: Parameters) -> Model:
-    return Model(run.info, replace(parameters, index=run.first_frame + parameters.index))
+def _blank_point(later: EnfPoint, index: int) -> EnfPoint:
+    blanks: dict[str, Any] = {
+        name: np.full_like(getattr(later, name), np.nan, float) for name in _POINT_FIELDS
+    }
+    blanks["present"] = np.zeros_like(later.present)
+    return EnfPoint(later.kind, index, later.time - (later.index - index), **blanks)
+
+
+def _data(event: Frame | EnfPoint) -> bytes:
+    if isinstance(event, Frame):
+        return write_frame(event)
+    return orjson.dumps({name: np.asarray(getattr(event, name)).tolist() for name in _POINT_FIELDS})

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Collection
+from contextlib import suppress
 
 from livetaper.history.store import Store, StoreError, StreamUpdate
 from livetaper.stream.stream import Stream
@@ -30,6 +31,9 @@ class Recorder:
         else:
             for stream in streams:
                 stream.note_unsaved()
+            # Their indexes are about to be sent, and must not be used again after a restart.
+            with suppress(StoreError):
+                self._store.save_rows((stream.key, stream.row()) for stream in streams)
 
     def forget(self, stream: Stream) -> None:
         self._behind.discard(stream)

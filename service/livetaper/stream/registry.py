@@ -6,9 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from livetaper.engine.events import Kind
-from livetaper.engine.snapshot import from_plain
-from livetaper.history.packing import unpack
-from livetaper.history.records import KINDS
+from livetaper.history.records import KINDS, SERIES
 from livetaper.history.store import Store, StoreError, StreamUpdate
 from livetaper.ingest.backlog import Backlog
 from livetaper.ingest.wire import Message
@@ -17,9 +15,12 @@ from livetaper.stream.counters import Complaints, Counters
 from livetaper.stream.operations import Found, Survey, UnknownStreamError
 from livetaper.stream.output import Model, Status
 from livetaper.stream.planner import Planner, Signal
-from livetaper.stream.stream import Stream, StreamState
+from livetaper.stream.recovery import recover_state
+from livetaper.stream.state import StreamState
+from livetaper.stream.stream import Stream
 
 _SHORT_BLOCK_WINDOWS = 4
+_SHORTEST_LIFE_DAYS = 1
 
 
 class Registry:
@@ -33,11 +34,13 @@ class Registry:
         """Rejects that belong to no stream."""
         self.changed: dict[Stream, float] = {}
         """Streams with something to save, and since when."""
-        for key, name, saved in store.saved_streams:
-            stream = self._make(key, name, from_plain(StreamState, saved["stream"]))
-            self.streams[name] = stream
+        for saved in store.saved_streams:
+            stream = self._make(
+                saved.key, saved.name, recover_state(saved, store.history(saved.key))
+            )
+            self.streams[saved.name] = stream
             with self.guard(stream):
-                stream.restore_alerts(saved["alerts"])
+                stream.restore_alerts(saved.row.get("alerts"))
         for name in planner.configured.keys() - self.streams.keys():
             self._add(self._new(name))
 
@@ -73,15 +76,18 @@ class Registry:
             arrival.answer("the stream was deleted")
         return stream
 
-    def is_forgotten(self, stream: Stream, before: float) -> bool:
-        """Whether it has no settings to keep, and no sample since that time."""
-        state = stream.state
-        return (
-            (state.last_heard or state.created) < before
-            and state.chosen is None
-            and stream.name not in self._planner.configured
-            and not self.backlog.size_of(stream.name)
-        )
+    def is_forgotten(self, stream: Stream, now: float) -> bool:
+        """Whether it has long been silent, and has neither settings nor history to keep."""
+        days = max(self._store.retention.days, _SHORTEST_LIFE_DAYS)
+        with suppress(StoreError):
+            return (
+                now - stream.quiet_since > days * 86_400
+                and stream.state.chosen is None
+                and stream.name not in self._planner.configured
+                and not self.backlog.size_of(stream.name)
+                and all(self._store.first_index(stream.key, each) is None for each in SERIES)
+            )
+        return False
 
     def is_long(self, message: Message) -> bool:
         run = self.streams[message.stream].state.run
@@ -116,7 +122,6 @@ class Registry:
         self._complaints.log(f"Gave up the run of {stream.name!r}; history is kept", error)
 
     def wake(self, stream: Stream) -> None:
-        """Bring back the engine of a run from before a restart."""
         with self.guard(stream):
             stream.wake()
 
@@ -139,9 +144,8 @@ class Registry:
 
     def model(self, name: str) -> Model | None:
         stream = self.find(name)
-        with self.guard(stream):
-            return stream.model()
-        return None
+        self.wake(stream)
+        return stream.model()
 
     def survey(self) -> Survey:
         statuses = [self.status(stream) for _, stream in sorted(self.streams.items())]
@@ -150,7 +154,7 @@ class Registry:
         return Survey(statuses, strays, self._store.size())
 
     def status(self, stream: Stream) -> Status:
-        state, now = stream.state, time.time()
+        state, now = stream.state, time.monotonic()
         next_index = {kind: state.output.next_index[kind] for kind in KINDS}
         fields = {
             "name": stream.name,
@@ -161,6 +165,7 @@ class Registry:
             "next_index": next_index,
             "last_time": state.output.last_time,
             "idle_seconds": stream.idle_seconds(now),
+            "clock": state.run and state.run.clock.report(),
             "alerts": [
                 {"type": "alert", "stream": stream.name, **alert}
                 for alert in state.output.active_alerts
@@ -192,9 +197,8 @@ class Registry:
 
     def _make(self, key: int, name: str, state: StreamState) -> Stream:
         self._last_key = max(self._last_key, key)
-        return Stream(
-            key, name, state, self._planner, lambda: map(unpack, self._store.journal(key))
-        )
+        silence = max(0.0, time.time() - (state.last_heard or state.created))
+        return Stream(key, name, state, self._planner, self._store, time.monotonic() - silence)
 
     def _add(self, stream: Stream) -> None:
         self.streams[stream.name] = stream

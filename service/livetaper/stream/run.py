@@ -1,52 +1,35 @@
-"""One run's pipeline, and the journal from which it can be rebuilt exactly.
-
-The engine is deterministic, so the journal is an occasional snapshot and the samples since.
-"""
+"""One open run: its pipeline, its journal, and the stream's indexes and times for its events."""
 
 import zlib
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from livetaper.engine.events import Event
-from livetaper.engine.layout import Layout, plan_layout
-from livetaper.engine.pipeline import Pipeline
-from livetaper.history.packing import pack
+from livetaper.engine.events import EnfPoint, Event, Frame, Parameters
+from livetaper.engine.layout import Layout
+from livetaper.engine.pipeline import Pipeline, unsmoothed_samples
 from livetaper.history.records import RunInfo
-from livetaper.history.store import JournalUpdate
+from livetaper.history.store import JournalUpdate, Store
 from livetaper.ingest.wire import Samples
 from livetaper.limits import MIB
-from livetaper.settings import Settings
+from livetaper.stream.journal import Journal
+from livetaper.stream.state import RunState
 
 _WINDOWS_PER_SNAPSHOT = 64
-# Long windows of audio would make a long journal. It may be this long, or twice its snapshot.
-_JOURNAL_BYTES = 8 * MIB
+_WARM_UP_WINDOWS = 32
+_WARM_UP_BYTES = 16 * MIB
 
-Journal = Callable[[], Iterable[dict[str, Any]]]
+Placed = TypeVar("Placed", bound=Event)
 
 
-@dataclass
-class RunState:
-    info: RunInfo
-    inputs: list[str]
-    preset: str | None
-    """As the publisher gave it, like `start_time`."""
-    start_time: float | None
-    origin: int
-    """The number of the run's first sample."""
-    began: float
-    """Unix seconds at that sample."""
-    position: int
-    """The number of the next sample."""
-    first_frame: int
-    first_point: int
-    memory: int
-    ended: bool = False
+@dataclass(frozen=True)
+class EngineStart:
+    """The sample, frame and ENF point that a pipeline counts from. A rebuilt one starts late."""
 
-    def time_at(self, position: int) -> float:
-        return self.began + (position - self.origin) / self.info.sample_rate
+    sample: int
+    frame: int
+    point: int
 
 
 def describe_layout(layout: Layout, number: int) -> RunInfo:
@@ -62,68 +45,66 @@ def describe_layout(layout: Layout, number: int) -> RunInfo:
     )
 
 
-class Run:
-    def __init__(self, state: RunState, name: str, source: Pipeline | Journal) -> None:
-        """`source` is a new pipeline, or the journal of a run from before a restart."""
-        self.state = state
-        self._source = source
-        self._is_new = isinstance(source, Pipeline)
-        self._unsaved: list[Samples] = []
-        self._snapshot_due = False
-        self._room = _JOURNAL_BYTES
-        # Streams that start together must not all take their snapshots together.
-        self._stagger = zlib.crc32(name.encode())
+def journal_reach(layout: Layout) -> int:
+    """The samples that another engine needs, to warm up and then smooth all that waits."""
+    warm_up = min(_WARM_UP_WINDOWS * layout.hop, _WARM_UP_BYTES // (4 * len(layout.inputs)))
+    return warm_up + unsmoothed_samples(layout)
 
-    @property
-    def pipeline(self) -> Pipeline:
-        """A journal is replayed only when first needed, which keeps a restart quick."""
-        if not isinstance(self._source, Pipeline):
-            self._source = _replay(self.state, self._source())
-        return self._source
+
+class Run:
+    def __init__(
+        self, state: RunState, pipeline: Pipeline, start: EngineStart, store: Store, key: int
+    ) -> None:
+        self.state, self.pipeline, self.start = state, pipeline, start
+        self.journal = Journal(store, key, state, journal_reach(pipeline.layout))
+        # Streams that start together must not all take their snapshots together.
+        self._stagger = zlib.crc32(str(key).encode())
 
     def push(self, block: Samples) -> list[Event]:
         state, layout = self.state, self.pipeline.layout
-        events = self.pipeline.push(block.astype(np.float64))
+        events = self.analyse(block)
         interval = layout.hop * max(_WINDOWS_PER_SNAPSHOT, 2 * layout.settings.lag)
         since_snapshot = (state.position - state.origin + self._stagger * layout.hop) % interval
-        self._room -= block.nbytes
-        self._snapshot_due |= since_snapshot + len(block) >= interval or self._room < 0
+        self.journal.snapshot_is_due |= since_snapshot + len(block) >= interval
+        self.journal.add(block)
         state.position += len(block)
-        if not self._snapshot_due:
-            self._unsaved.append(block)
         return events
 
-    def journal_update(self) -> JournalUpdate:
-        """What to add to the journal. Then call `note_saved` or `note_unsaved`."""
-        if self._snapshot_due:
-            entry = pack({"position": self.state.position, "snapshot": self.pipeline.snapshot()})
-            self._room = max(_JOURNAL_BYTES, 2 * len(entry))
-            return JournalUpdate(0, entry)
-        if not self._unsaved:
-            return JournalUpdate(0 if self._is_new else None)
-        return JournalUpdate(
-            0 if self._is_new else None, pack({"samples": np.concatenate(self._unsaved)})
+    def analyse(self, block: Samples) -> list[Event]:
+        """Without a note in the journal, as for a replay."""
+        return list(map(self._place, self.pipeline.push(block.astype(np.float64))))
+
+    def finish(self) -> list[Event]:
+        return list(map(self._place, self.pipeline.finish()))
+
+    def parameters(self) -> Parameters:
+        return self._place(self.pipeline.parameters())
+
+    def has_layout(self, layout: Layout) -> bool:
+        """Against the pipeline's own, since a stored run may lack settings that are newer."""
+        own = self.pipeline.layout
+        return layout.inputs == own.inputs and (
+            asdict(describe_layout(layout, 0)) == asdict(describe_layout(own, 0))
         )
 
-    def note_saved(self) -> None:
-        self._unsaved, self._is_new, self._snapshot_due = [], False, False
+    def note_block_time(self, block_time: float) -> None:
+        """The publisher's clock at the next sample."""
+        state = self.state
+        seconds = state.seconds_at(state.position)
+        oldest = state.seconds_at(state.position - unsmoothed_samples(self.pipeline.layout))
+        state.clock.observe(seconds, block_time - state.began - seconds, oldest)
 
-    def note_unsaved(self) -> None:
-        self._snapshot_due |= bool(self._unsaved)
-        self._unsaved = []
+    def journal_update(self) -> JournalUpdate:
+        return self.journal.update(self._snapshot)
 
+    def _snapshot(self) -> dict[str, Any]:
+        return {"start": asdict(self.start), "pipeline": self.pipeline.snapshot()}
 
-def _replay(state: RunState, entries: Iterable[dict[str, Any]]) -> Pipeline:
-    info, position = state.info, state.origin
-    settings = Settings.model_validate(info.settings)
-    pipeline = Pipeline(plan_layout(info.sample_rate, state.inputs, settings, info.unit))
-    for entry in entries:
-        if "snapshot" in entry:
-            pipeline.restore(entry["snapshot"])
-            position = entry["position"]
-        else:
-            pipeline.push(entry["samples"].astype(np.float64))
-            position += len(entry["samples"])
-    if position != state.position:
-        raise ValueError(f"the journal ends at sample {position}, not {state.position}")
-    return pipeline
+    def _place(self, event: Placed) -> Placed:
+        if isinstance(event, Parameters):
+            return replace(event, index=self.start.frame + event.index)
+        if isinstance(event, Frame | EnfPoint):
+            first = self.start.frame if isinstance(event, Frame) else self.start.point
+            time = self.state.time_after(self.state.seconds_at(self.start.sample) + event.time)
+            return replace(event, index=first + event.index, time=time)
+        return event

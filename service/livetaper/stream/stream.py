@@ -1,67 +1,92 @@
-"""One named stream: its settings, and one run after another. It does no I/O and reads no clock."""
+"""One named stream: its settings, and one run after another. It reads no clock."""
 
-from dataclasses import dataclass, field
+import logging
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from livetaper.engine.events import Parameters
+from livetaper.engine.alerts import AlertState
 from livetaper.engine.layout import Layout, name_channels
 from livetaper.engine.pipeline import Pipeline, memory_bytes
-from livetaper.engine.snapshot import from_plain, to_plain
 from livetaper.errors import SettingsError
-from livetaper.history.packing import pack, pack_fields, unpack
+from livetaper.history.packing import pack_fields
 from livetaper.history.records import Record
-from livetaper.history.store import JournalUpdate, StreamUpdate
+from livetaper.history.store import JournalUpdate, Store, StreamUpdate
+from livetaper.ingest.backlog import Arrival
 from livetaper.ingest.wire import Header, Message, Samples
 from livetaper.settings import Settings
-from livetaper.stream import timeline
-from livetaper.stream.counters import Counters
-from livetaper.stream.output import Model, Output, OutputState, model_of
+from livetaper.stream.continuity import (
+    STARTS_A_RUN,
+    Action,
+    Place,
+    action_for,
+    first_sample,
+    place_of,
+)
+from livetaper.stream.journal import read_last_parameters
+from livetaper.stream.output import Model, Output
+from livetaper.stream.ownership import DisplacedError, Ownership
 from livetaper.stream.planner import Planner, Signal
-from livetaper.stream.run import Journal, Run, RunState, describe_layout
+from livetaper.stream.recovery import resume_run, saved_layout
+from livetaper.stream.run import EngineStart, Run, describe_layout
+from livetaper.stream.run_start import Start, carrying_on, start_for
+from livetaper.stream.state import RunState, StreamState, read_state
 
-
-@dataclass
-class StreamState:
-    created: float
-    chosen: dict[str, Any] | None = None
-    """The settings that were PUT."""
-    awaits_new_settings: bool = False
-    last_heard: float | None = None
-    counters: Counters = field(default_factory=Counters)
-    output: OutputState = field(default_factory=OutputState)
-    run: RunState | None = None
+log = logging.getLogger(__name__)
 
 
 class Stream:
     def __init__(
-        self, key: int, name: str, state: StreamState, planner: Planner, journal: Journal
+        self,
+        key: int,
+        name: str,
+        state: StreamState,
+        planner: Planner,
+        store: Store,
+        quiet_since: float,
     ) -> None:
         self.key, self.name, self.state = key, name, state
         self.output = Output(state.output)
-        self._planner, self._journal = planner, journal
-        self._run: Run | None = None
-        self._checked_signal: Signal | None = None
-        self._last_entry: JournalUpdate | None = None
+        self.quiet_since = quiet_since
+        """The monotonic time of its last sample, or else of its making."""
         self.false_starts = 0
         """Runs in a row that a header replaced before their first window had filled."""
-        if state.run and not state.run.ended:
-            self._run = Run(state.run, name, journal)
-            planner.reserved[name] = state.run.memory
-
-    def restore_alerts(self, saved: dict[str, Any]) -> None:
-        if run := self.state.run:
-            rules = Settings.parse(self.described_settings()).alerts
-            self.output.restore_alerts(run, rules, saved)
-
-    def wake(self) -> None:
-        if self._run:
-            _ = self._run.pipeline
+        self._planner, self._store = planner, store
+        self._run: Run | None = None
+        """A run from before a restart gets one only when it is needed, to keep starts quick."""
+        self._checked_signal: Signal | None = None
+        self._last_entry: JournalUpdate | None = None
+        self._last_block: tuple[int | None, int] = (None, 0)
+        """The connection that it came over, and the number after its last sample."""
+        self._newest_link = ("", 0)
+        self._run_starter: str | None = None
+        if self.open_run:
+            planner.reserved[name] = self.open_run.memory
 
     @property
-    def is_running(self) -> bool:
-        return self._run is not None
+    def open_run(self) -> RunState | None:
+        run = self.state.run
+        return None if run is None or run.ended else run
+
+    def restore_alerts(self, saved: Any) -> None:
+        if run := self.state.run:
+            self.output.watch(run, Settings.parse(self.described_settings()).alerts)
+            self.output.watcher.state = read_state(AlertState, saved)
+
+    def wake(self) -> None:
+        """Bring back the engine of a run from before a restart."""
+        if self._run or not (state := self.open_run):
+            return
+        self.output.recall_unsmoothed(self._store.history(self.key))
+        layout = saved_layout(state)
+        if describe_layout(layout, 0).has_layout_of(state.info):
+            counters = self.state.counters
+            self._run = resume_run(state, layout, self._store, self.key, self.output, counters)
+            if (first := self._run.start.sample) > state.origin:
+                log.info("The engine of %r was rebuilt from sample %d on", self.name, first)
+        else:  # this engine would give its records another shape
+            self._start_run(layout, state.preset, carrying_on(state))
 
     def described_settings(self) -> dict[str, Any]:
         """The last run's, unless others have been given since it ended."""
@@ -77,170 +102,211 @@ class Stream:
         return self._planner.settings(self.name, chosen, preset)
 
     def idle_seconds(self, now: float) -> float | None:
-        heard = self.state.last_heard
-        return None if heard is None else max(0.0, now - heard)
+        return None if self.state.last_heard is None else max(0.0, now - self.quiet_since)
 
-    def take(self, message: Message, arrived: float, now: float) -> Message | None:
+    def is_stale(self, arrival: Arrival) -> bool:
+        """Whether it is a late copy, from a connection that its publisher has since replaced."""
+        token, connection = arrival.message.header.publisher, arrival.connection
+        if token is None or connection is None:
+            return False
+        if self._newest_link[0] == token and connection < self._newest_link[1]:
+            return True
+        self._newest_link = (token, connection)
+        return False
+
+    def take(self, arrival: Arrival, now: float) -> Message | None:
         """Work on a window's worth at most, and give back what is left of the message."""
-        header, counters = message.header, self.state.counters
-        run = self._run_for(message, arrived)
-        if run is not None:
-            hop = run.pipeline.layout.hop
-            ahead = timeline.first_sample(header, run.state) - run.state.position
-            if ahead > 0:
-                missing = min(ahead, hop)
-                self._push(run, np.full((missing, header.channel_count), np.nan, np.float32), now)
-                counters.add(gaps=missing == ahead, gap_samples=missing)
+        message, counters = arrival.message, self.state.counters
+        header, action = message.header, self._prepare_for(arrival)
+        if (run := self._run) and action is not Action.END:
+            hop, first = run.pipeline.layout.hop, first_sample(header, run.state)
+            ahead = first - run.state.position
+            if action is Action.FILL_GAP:
+                run.state.note_jump(first)
+                shape = (min(ahead, hop), len(run.state.inputs))
+                self._push(run, np.full(shape, np.nan, np.float32), arrival, now)
+                counters.add(gaps=ahead <= hop, gap_samples=shape[0])
                 return message
             seen = min(-ahead, len(message.samples))
             block = message.samples[seen : seen + hop]
             if len(block):
-                self._push(run, block, now)
+                if header.block_time is not None and not seen:
+                    run.note_block_time(header.block_time)
+                run.state.numbering.note(run.state.position, block)
+                self._push(run, block, arrival, now)
+            self._last_block = (arrival.connection, first + seen + len(block))
             counters.add(samples=len(block), duplicates=seen > 0, duplicate_samples=seen)
             if seen + hop < len(message.samples):
                 return message.after(seen + hop)
         counters.add(messages=1)
         if header.end:
             self._end_run()
+            self.state.ownership = Ownership()
         return None
 
     def configure(self, chosen: dict[str, Any]) -> None:
         """Raises `LivetaperError`, having changed nothing, where the settings don't suit."""
-        run = self.state.run
-        if run is None or run.ended:
-            settings = self._next_settings(chosen)
-            if run:
-                self.state.awaits_new_settings = True
-                self.output.watch(run, settings.alerts)
-        else:
-            signal = Signal(run.info.sample_rate, run.inputs, run.info.unit, run.preset)
+        if run := self._run:
+            info = run.state.info
+            signal = Signal(info.sample_rate, run.state.inputs, info.unit, run.state.preset)
             layout = self._planner.layout(self.name, chosen, signal)
-            if not _is_layout_of(layout, run):
-                began = run.time_at(run.position)
-                self._start_run(layout, run.preset, run.start_time, run.position, began)
+            if not run.has_layout(layout):
+                self._start_run(layout, signal.preset, carrying_on(run.state))
+        else:
+            settings = self._next_settings(chosen)
+            if self.state.run:
+                self.state.awaits_new_settings = True
+                self.output.watch(self.state.run, settings.alerts)
         self.state.chosen, self._checked_signal = chosen, None
 
     def model(self) -> Model | None:
         """The present run's parameters, or those with which the last one ended."""
         if self.state.run is None:
             return None
+        info = self.state.run.info
         if self._run:
-            return model_of(self.state.run, self._run.pipeline.parameters())
-        unsaved = self._last_entry
-        for entry in [unpack(unsaved.entry)] if unsaved and unsaved.entry else self._journal():
-            if "parameters" not in entry:
-                break
-            return model_of(self.state.run, from_plain(Parameters, entry["parameters"]))
-        return None
+            return Model(info, self._run.parameters())
+        entries = [self._last_entry.entry] if self._last_entry else self._store.journal(self.key)
+        parameters = read_last_parameters(entries, self.state.run)
+        return None if parameters is None else Model(info, parameters)
 
     def abandon_run(self) -> None:
-        """Close the run without the engine. Any windows still waiting are never smoothed."""
-        if self._run:
-            self._run.state.ended = True
-            self._run, self._last_entry = None, JournalUpdate(keep=0)
+        """Close the run without the engine. Windows that still wait take their filtered values."""
+        if run := self.open_run:
+            run.ended = True
+            self._run, self._last_entry = None, JournalUpdate(keep=0, snapshot=b"")
             del self._planner.reserved[self.name]
-            next_index = self.state.output.next_index
-            next_index["smoothed"] = next_index["filtered"]
-            next_index["enf_smoothed"] = next_index["enf_filtered"]
+            self.output.stand_in("smoothed")
+            self.output.stand_in("enf_smoothed")
+
+    def row(self) -> bytes:
+        return pack_fields({"stream": self.state, "alerts": self.output.watcher.state})
 
     def update(self) -> StreamUpdate:
         """What has changed. Store it, then call `note_saved` or `note_unsaved`."""
         journal = self._run.journal_update() if self._run else self._last_entry or JournalUpdate()
-        state = pack_fields({"stream": self.state, "alerts": self.output.watcher.state})
-        records = [news for news in self.output.outgoing if isinstance(news, Record)]
-        return StreamUpdate(self.key, self.name, state, records, journal)
+        return StreamUpdate(self.key, self.name, self.row(), self._new_records(), journal)
 
     def note_saved(self) -> None:
         self._last_entry = None
         if self._run:
-            self._run.note_saved()
+            self._run.journal.note_saved()
 
     def note_unsaved(self) -> None:
-        self.state.counters.add(
-            unstored=sum(isinstance(news, Record) for news in self.output.outgoing)
-        )
+        self.state.counters.add(unstored=len(self._new_records()))
         if self._run:
-            self._run.note_unsaved()
+            self._run.journal.note_unsaved()
 
-    def _push(self, run: Run, block: Samples, now: float) -> None:
-        self.state.last_heard = now
+    def _new_records(self) -> list[Record]:
+        return [each for each in self.output.outgoing if isinstance(each, Record)]
+
+    def _push(self, run: Run, block: Samples, arrival: Arrival, now: float) -> None:
+        self._note_heard(arrival, now)
         self.output.note_silence(run.state, 0.0)
         self.output.add_events(run.state, run.push(block))
 
-    def _run_for(self, message: Message, arrived: float) -> Run | None:
-        """The run that the message belongs to. None for an end that brings nothing else."""
-        header, run = message.header, self._run
-        same_clock = run and timeline.shares_clock(
-            header, run.state, self.idle_seconds(arrived) or 0.0
-        )
-        signal = _signal_of(header, run.state if run and same_clock else None)
-        carries_on = run and same_clock and not timeline.is_out_of_reach(header, run.state)
-        if carries_on and signal == self._checked_signal:
-            return run
-        only_ends = header.end and not len(message.samples) and self.state.run is not None
-        if only_ends and not (run and carries_on and _is_signal_of(signal, run.state)):
-            if run and same_clock and not carries_on:
-                missed = timeline.first_sample(header, run.state) - run.state.position
-                self.state.counters.add(gaps=1, gap_samples=missed)
-            return None
-        layout = self._planner.layout(self.name, self.state.chosen or {}, signal)
-        if not (run and carries_on and _is_layout_of(layout, run.state)):
-            run = self._start_run_at(header, layout, signal, run if same_clock else None, arrived)
+    def _note_heard(self, arrival: Arrival, now: float) -> None:
+        self.quiet_since, self.state.last_heard = now, arrival.time + (now - arrival.heard)
+
+    def _prepare_for(self, arrival: Arrival) -> Action:
+        """Look the message up in the table, and start the run that it needs."""
+        header, run = arrival.message.header, self._run
+        silence = self.idle_seconds(arrival.heard) or 0.0
+        publisher = self._admit(arrival, silence)
+        place = Place.ELSEWHERE
+        if run:
+            place = place_of(header, run.state, silence, partial(self._was_seen, run, arrival))
+        if place is Place.BEHIND and publisher not in (None, self.state.ownership.owner):
+            place = Place.ELSEWHERE  # another publisher, with the same `start_time`
+        before = run.state if run and place is not Place.ELSEWHERE else None
+        signal, has_samples = _signal_of(header, before), bool(len(arrival.message.samples))
+        if header.end and not has_samples and self.state.run:
+            return self._prepare_for_end(header, place, signal)
+
+        if run and before and signal == self._checked_signal:
+            layout, has_layout = run.pipeline.layout, True
+        else:
+            layout = self._planner.layout(self.name, self.state.chosen or {}, signal)
+            has_layout = run is not None and run.has_layout(layout)
+        action = action_for(place, has_layout, only_ends=False)
+        if action in STARTS_A_RUN:
+            old = self.open_run
+            was_short = old and 0 < old.position - old.origin < old.info.window
+            self.false_starts = self.false_starts + 1 if was_short else 0
+            self._start_run(layout, signal.preset, start_for(action, header, before, arrival.time))
+            self._note_heard(arrival, arrival.heard)
+            self._run_starter = publisher
+        if has_samples:
+            self._run_starter = self._run_starter or self.state.ownership.owner or publisher
+            self.state.ownership.claim(publisher)
         self._checked_signal = signal
-        return run
+        return action
 
-    def _start_run_at(
-        self, header: Header, layout: Layout, signal: Signal, before: Run | None, arrived: float
-    ) -> Run:
-        """`before` is the present run, where the header keeps to its clock."""
-        start_time, origin, missed = header.start_time, header.first_sample or 0, 0
-        began = arrived if start_time is None else start_time + origin / signal.sample_rate
-        if before and signal.sample_rate == before.state.info.sample_rate:
-            old = before.state
-            start_time, origin = old.start_time, timeline.first_sample(header, old)
-            began, missed = old.time_at(origin), max(0, origin - old.position)
-        replaced = self._run.state if self._run else None
-        was_short = replaced and 0 < replaced.position - replaced.origin < replaced.info.window
-        self.false_starts = self.false_starts + 1 if was_short else 0
-        run = self._start_run(layout, signal.preset, start_time, origin, began)
-        self.state.counters.add(gaps=missed > 0, gap_samples=missed)
-        self.state.last_heard = arrived
-        return run
+    def _prepare_for_end(self, header: Header, place: Place, signal: Signal) -> Action:
+        """An end with no samples needs no layout."""
+        run = self.open_run
+        if run and not _is_signal_of(signal, run) and place is Place.AHEAD:
+            place = Place.ELSEWHERE
+        if run and place is Place.FAR_AHEAD:
+            self.state.counters.add(gaps=1, gap_samples=first_sample(header, run) - run.position)
+        return action_for(place, has_layout=False, only_ends=True)
 
-    def _start_run(
-        self,
-        layout: Layout,
-        preset: str | None,
-        start_time: float | None,
-        origin: int,
-        began: float,
-    ) -> Run:
+    def _admit(self, arrival: Arrival, silence: float) -> str | None:
+        """Who sent it. Raises `DisplacedError` for a publisher that has lost the name."""
+        header, ownership = arrival.message.header, self.state.ownership
+        publisher = ownership.identify(header, arrival.connection)
+        if publisher is None or not ownership.refuses(publisher, header, silence):
+            return publisher
+        self.state.counters.add(takeovers=not ownership.displaced[publisher])
+        ownership.displaced[publisher] = True
+        if (run := self._run) and self._run_starter == publisher:
+            # Nothing in the newer one's headers set it apart, so it had joined this one's run.
+            self._start_run(run.pipeline.layout, run.state.preset, carrying_on(run.state))
+            self._run_starter = ownership.owner
+        raise DisplacedError
+
+    def _was_seen(self, run: Run, arrival: Arrival, may_be_resent: bool) -> bool:
+        """By its samples, where any are remembered. Failing that, resends follow a reconnection."""
+        first, block = first_sample(arrival.message.header, run.state), arrival.message.samples
+        if not len(block):
+            return True
+        for memory in (run.journal.stretch(), run.state.numbering):
+            if (is_same := memory.matches(first, block)) is not None:
+                return is_same
+        connection, reached = self._last_block
+        went_back = connection is not None and connection == arrival.connection and first < reached
+        return may_be_resent and not went_back
+
+    def _start_run(self, layout: Layout, preset: str | None, start: Start) -> None:
         pipeline = Pipeline(layout)
         self._end_run()
-        state = self.state
+        state, next_index = self.state, self.state.output.next_index
         state.run = RunState(
             info=describe_layout(layout, state.run.info.number + 1 if state.run else 0),
             inputs=list(layout.inputs),
+            origin=start.origin,
+            began=start.began,
+            position=start.origin,
+            first_frame=next_index["filtered"],
+            first_point=next_index["enf_filtered"],
             preset=preset,
-            start_time=start_time,
-            origin=origin,
-            began=began,
-            position=origin,
-            first_frame=state.output.next_index["filtered"],
-            first_point=state.output.next_index["enf_filtered"],
+            start_time=start.start_time,
             memory=memory_bytes(layout),
+            numbering=start.numbering,
         )
-        self._run, state.awaits_new_settings = Run(state.run, self.name, pipeline), False
+        first = EngineStart(start.origin, state.run.first_frame, state.run.first_point)
+        self._run = Run(state.run, pipeline, first, self._store, self.key)
+        state.awaits_new_settings = False
+        state.counters.add(gaps=int(np.sign(start.missed)), gap_samples=start.missed)
         self._planner.reserved[self.name] = state.run.memory
         self.output.watch(state.run, layout.settings.alerts)
-        return self._run
 
     def _end_run(self) -> None:
         if run := self._run:
-            self.output.add_events(run.state, run.pipeline.finish())
-            entry = pack({"parameters": to_plain(run.pipeline.parameters())})
-            self.abandon_run()
-            self._last_entry = JournalUpdate(0, entry)
+            self.output.add_events(run.state, run.finish())
+        self.abandon_run()
+        if run:
+            self._last_entry = run.journal.last_update(run.parameters())
 
 
 def _signal_of(header: Header, run: RunState | None) -> Signal:
@@ -255,8 +321,3 @@ def _signal_of(header: Header, run: RunState | None) -> Signal:
 def _is_signal_of(signal: Signal, run: RunState) -> bool:
     inputs = list(name_channels(signal.channels))
     return (signal.sample_rate, inputs) == (run.info.sample_rate, run.inputs)
-
-
-def _is_layout_of(layout: Layout, run: RunState) -> bool:
-    info = describe_layout(layout, run.info.number)
-    return list(layout.inputs) == run.inputs and to_plain(info) == to_plain(run.info)

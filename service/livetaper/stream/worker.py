@@ -40,8 +40,8 @@ _TICK_SECONDS = 0.1
 # Samples are saved with their window's frame. These are for a window that is slow to fill.
 _SAVE_SECONDS = 5.0
 _SAVE_AFTER_SILENCE_SECONDS = 0.5
-_SHORTEST_LIFE_SECONDS = 86_400
-_RESTLESS = (
+_CLOCK_JUMP_SECONDS = 2.0
+_FALSE_STARTS = (
     "each message starts a new run before a window can fill; start_time is the time of sample 0, "
     "so keep it, the rate and the channels the same"
 )
@@ -54,8 +54,8 @@ class Worker:
         self.deliver: Callable[[list[Delivery]], object] = lambda _: None
         self._intake = Intake(inlets, registry.backlog, registry)
         self._calls: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
-        self._bell, self._bell_push = socket.socketpair()
-        self._bell_push.setblocking(False)
+        self._wake_reader, self._wake_writer = socket.socketpair()
+        self._wake_writer.setblocking(False)
         self._stopping = False
         self._urgent: set[Stream] = set()
         self._urgent_since = 0.0
@@ -64,6 +64,7 @@ class Worker:
         self._may_prune = False
         self._polled: list[Inlet] | None = None
         self._poller = zmq.Poller()
+        self._wall_offset = time.time() - time.monotonic()
 
     @property
     def fault(self) -> str | None:
@@ -82,18 +83,18 @@ class Worker:
         await self._call(self._delete, name)
 
     async def model(self, name: str) -> Model | None:
-        return await self._call(self.registry.model, name)
+        return await self._call(self._model, name)
 
     async def _call(self, job: Callable[..., Result], *arguments: object) -> Result:
         """Run `job` between turns. All that it sees, and all that it does, is committed."""
         future: Future[Result] = Future()
         self._calls.append((partial(job, *arguments), future))
-        self._ring()
+        self._wake_up()
         return await asyncio.wrap_future(future)
 
     def stop(self) -> None:
         self._stopping = True
-        self._ring()
+        self._wake_up()
 
     def _delete(self, name: str) -> None:
         stream = self.registry.delete(name)
@@ -122,30 +123,34 @@ class Worker:
             worked = time.monotonic() - began
         self._shut_down()
 
-    def _ring(self) -> None:
-        with suppress(OSError):  # it is ringing already, or the worker has gone
-            self._bell_push.send(b"\0")
+    def _wake_up(self) -> None:
+        with suppress(OSError):  # it has been woken already, or the worker has gone
+            self._wake_writer.send(b"\0")
 
     def _listen(self, wait: float, reading_seconds: float) -> None:
-        inlets, bell = self._intake.open_inlets(), self._bell.fileno()
+        inlets, wake = self._intake.open_inlets(), self._wake_reader.fileno()
         if inlets != self._polled:
             self._polled, self._poller = inlets, zmq.Poller()
-            for each in (bell, *(inlet.socket for inlet in inlets)):
+            for each in (wake, *(inlet.socket for inlet in inlets)):
                 self._poller.register(each, zmq.POLLIN)
         ready = dict(self._poller.poll(math.ceil(wait * 1000)))
         for inlet in inlets:
             if inlet.socket in ready:
                 self._intake.read(inlet, reading_seconds)
-        if bell in ready:
-            self._bell.recv(65_536)
+        if wake in ready:
+            self._wake_reader.recv(65_536)
             self._answer_calls()
 
     def _take(self, arrival: Arrival) -> bool:
         stream = self.registry.streams[arrival.message.stream]
-        was_running, rest, refusal = stream.is_running, None, None
+        if stream.is_stale(arrival):  # it gets no receipt, since it is being sent again
+            stream.state.counters.add(duplicates=1, duplicate_samples=len(arrival.message.samples))
+            return True
+        self.registry.wake(stream)
+        was_running, rest, refusal = stream.open_run is not None, None, None
         false_starts = stream.false_starts
         try:
-            rest = stream.take(arrival.message, arrival.time, time.time())
+            rest = stream.take(arrival, time.monotonic())
         except LivetaperError as error:
             refusal = str(error)
             self.registry.reject(stream.name, refusal)
@@ -154,13 +159,13 @@ class Worker:
             # The fault may have lain in the old run alone, so a new one gets a try.
             rest, refusal = arrival.message if was_running else None, "the engine failed on it"
         if stream.false_starts > false_starts > 0:  # one is only a publisher's restart
-            self.registry.reject(stream.name, _RESTLESS)
+            self.registry.reject(stream.name, _FALSE_STARTS)
         self.registry.touch(stream)
         has_receipt = rest is None and arrival.message.header.receipt is not None
-        if has_receipt:
+        if has_receipt or (refusal and rest is None):
             self._receipts.append((arrival, refusal))
         if has_receipt or self._has_news(stream):
-            self._hurry(stream)
+            self._commit_soon(stream)
         arrival.message = rest or arrival.message
         return rest is None
 
@@ -170,9 +175,10 @@ class Worker:
     def _outline(self, stream: Stream) -> tuple[object, ...]:
         """Clients get the description again when this changes."""
         run = stream.state.run
-        return self.registry.phase(stream, time.time()), run and run.info, stream.state.chosen
+        phase = self.registry.phase(stream, time.monotonic())
+        return phase, run and run.info, stream.state.chosen
 
-    def _hurry(self, stream: Stream) -> None:
+    def _commit_soon(self, stream: Stream) -> None:
         if not self._urgent:
             self._urgent_since = time.monotonic()
         self._urgent.add(stream)
@@ -212,23 +218,29 @@ class Worker:
         self._commit([stream])
         return self.registry.status(stream)
 
+    def _model(self, name: str) -> Model | None:
+        model = self.registry.model(name)
+        if (stream := self.registry.find(name)).output.outgoing:  # from waking its engine
+            self._commit([stream])
+        return model
+
     def _tick(self) -> None:
-        registry, now = self.registry, time.time()
+        registry, now = self.registry, time.monotonic()
         self._intake.watch_peers()
-        forgotten_before = min(self.store.retention.cutoff, now - _SHORTEST_LIFE_SECONDS)
+        self._watch_wall_clock()
         for stream in list(registry.streams.values()):
             idle = stream.idle_seconds(now)
             if idle is not None and idle < _TICK_SECONDS:
                 continue
-            if stream.state.run and stream.is_running and idle:
-                stream.output.note_silence(stream.state.run, idle)
+            if stream.open_run and idle:
+                stream.output.note_silence(stream.open_run, idle)
             if self._has_news(stream):
-                self._hurry(stream)
-            elif registry.is_forgotten(stream, forgotten_before) and not self.recorder.fault:
+                self._commit_soon(stream)
+            elif registry.is_forgotten(stream, now) and not self.recorder.fault:
                 with suppress(LivetaperError):
                     self._delete(stream.name)
         self._may_prune = self.recorder.prune()
-        stale = time.monotonic() - _SAVE_SECONDS
+        stale = now - _SAVE_SECONDS
         self._commit(
             [
                 stream
@@ -236,6 +248,12 @@ class Worker:
                 if since < stale or (stream.idle_seconds(now) or 0) > _SAVE_AFTER_SILENCE_SECONDS
             ]
         )
+
+    def _watch_wall_clock(self) -> None:
+        offset = time.time() - time.monotonic()
+        if abs(jump := offset - self._wall_offset) > _CLOCK_JUMP_SECONDS:
+            log.warning("The wall clock jumped by %+.0f s; no history is deleted for that", jump)
+        self._wall_offset = offset
 
     def _resume_backlog(self) -> None:
         with suppress(StoreError, ValueError):  # what can't be read shows as a gap
@@ -256,5 +274,5 @@ class Worker:
         else:
             for arrival in registry.backlog:
                 arrival.answer()
-        self._bell.close()
-        self._bell_push.close()
+        self._wake_reader.close()
+        self._wake_writer.close()
