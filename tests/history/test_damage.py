@@ -82,17 +82,20 @@ def test_any_damaged_page_costs_only_what_it_held(whole, tmp_path, caplog, seed)
                     store.journal(key)
                 save(store, [COUNT], key, 2, data, keep=0, entry=bytes(50_000), snapshot=b"")
             prune(store)
-            # A flipped bit in an index or a branch can hide whole records without any error.
-            allowed = max(most_lost(kind), 10 if how == "bit" else 0)
-            assert len(readable(store)) >= 2 * (COUNT + 1) - allowed, kind
+            found = len(readable(store))
+        if how == "bit" and kind == "records_in_order internal":  # it can hide records unnoticed
+            found = rescue(folder, tmp_path / "rescued").records
+        # A flipped bit can point at another page, or away from a few.
+        assert found >= 2 * (COUNT + 1) - max(most_lost(kind), 30 if how == "bit" else 0), kind
         with opened(folder, gigabytes=0.001) as store:
             for first in range(COUNT + 1, 3 * COUNT, 100):
                 for key in (1, 2):
                     save(store, range(first, first + 100), key, 3, data)
                 prune(store)
-            kept = stored(store)
-            assert kept == list(range(3 * COUNT + 1 - len(kept), 3 * COUNT + 1)), kind
-            assert 50 < len(kept) < 200, kind
+            both = stored(store), stored(store, 2)
+            for kept in both:
+                assert kept == list(range(3 * COUNT + 1 - len(kept), 3 * COUNT + 1)), kind
+            assert 100 < sum(map(len, both)) < 400, kind
         assert store.size() < 1.3e6, kind
         shutil.rmtree(folder)
     assert "free space" not in caplog.text

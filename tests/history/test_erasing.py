@@ -1,4 +1,7 @@
+import sqlite3
+import zipfile
 import zlib
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -6,6 +9,7 @@ import pytest
 from livetaper.history.packing import pack
 from livetaper.history.store import JournalUpdate, StreamUpdate
 from tests.history.filling import opened, prune, save
+from tests.history.saved_store import ARCHIVES
 from tests.running import RunningService, stream_path, wait_for
 
 
@@ -54,3 +58,20 @@ def test_delete_erases_the_name_and_samples_from_a_running_service(tmp_path):
         assert service.http.delete(stream_path("private-bed")).is_success
         assert not holders(service.data_dir, b"private-bed", *pieces)
         assert service.history("other", kind="filtered")
+
+
+def test_what_format_1_left_in_free_pages_goes_too(tmp_path):
+    with zipfile.ZipFile(ARCHIVES / "format-1.zip") as archive:
+        archive.extractall(tmp_path, [x for x in archive.namelist() if x.startswith("history")])
+    with closing(sqlite3.connect(tmp_path / "history.sqlite")) as connection:
+        connection.execute("PRAGMA secure_delete = OFF")
+        with connection:
+            connection.execute(
+                "INSERT INTO journal VALUES (NULL, 7, 1, ?)", (b"SAMPLES!" * 50_000,)
+            )
+        with connection:
+            connection.execute("DELETE FROM journal WHERE stream = 7")
+    assert holders(tmp_path, b"SAMPLES!")
+    with opened(tmp_path, days=1e6) as store:
+        store.delete(store.saved_streams[0].key)
+        wait_for(lambda: prune(store) or not holders(tmp_path, b"SAMPLES!"), seconds=10)

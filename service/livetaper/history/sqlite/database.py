@@ -62,11 +62,12 @@ class DamageError(sqlite3.DatabaseError):
 
 
 def is_damage(error: Exception) -> bool:
+    """The writer breaks no constraint, unless a table and its index disagree."""
     code = getattr(error, "sqlite_errorcode", 0)
     return (
-        isinstance(error, DamageError | sqlite3.DataError)
+        isinstance(error, DamageError | sqlite3.DataError | sqlite3.IntegrityError)
         or code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-        or code in (sqlite3.SQLITE_IOERR_READ, sqlite3.SQLITE_CONSTRAINT_PRIMARYKEY)
+        or code == sqlite3.SQLITE_IOERR_READ
     )
 
 
@@ -107,11 +108,20 @@ def inspecting(path: Path) -> Iterator[sqlite3.Connection | None]:
     # Even a reader makes side files, unless it may ignore the write-ahead log.
     has_log = path.with_name(f"{path.name}-wal").exists()
     with _explaining(path):
-        if not path.stat().st_size:
-            raise DamageError("it is empty")
+        check_header(path)
         with closing(open_to_read(path, "mode=ro" if has_log else "immutable=1")) as connection:
             check(connection, path)
             yield connection
+
+
+def check_header(path: Path) -> None:
+    """What SQLite would take on trust. No connection may be open, or it would lose its locks."""
+    with path.open("rb") as file:
+        header = file.read(48)
+    if not header:
+        raise DamageError("it is empty")
+    if len(header) < 48 or max(header[18:20]) > 2 or header[20] or header[47] > 4:
+        raise DamageError("its header is garbled")
 
 
 def check(connection: sqlite3.Connection, path: Path) -> None:
@@ -144,7 +154,7 @@ def _columns(connection: sqlite3.Connection, name: str) -> list[object]:
 
 
 def open_to_read(path: Path, options: str = "mode=ro") -> sqlite3.Connection:
-    return _wary(sqlite3.connect(f"{path.absolute().as_uri()}?{options}", uri=True))
+    return wary(sqlite3.connect(f"{path.absolute().as_uri()}?{options}", uri=True))
 
 
 def open_to_write(path: Path) -> sqlite3.Connection:
@@ -153,7 +163,7 @@ def open_to_write(path: Path) -> sqlite3.Connection:
             with creating(path):
                 pass
         # Another program's lock must not hold up live frames for long.
-        connection = _wary(sqlite3.connect(path, timeout=0.2, check_same_thread=False))
+        connection = wary(sqlite3.connect(path, timeout=0.2, check_same_thread=False))
         connection.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON;"
             "PRAGMA cache_size = -16384;"
@@ -162,7 +172,7 @@ def open_to_write(path: Path) -> sqlite3.Connection:
     return connection
 
 
-def _wary(connection: sqlite3.Connection) -> sqlite3.Connection:
+def wary(connection: sqlite3.Connection) -> sqlite3.Connection:
     connection.text_factory = lambda text: text.decode(errors="replace")
     connection.execute("PRAGMA cell_size_check = ON")
     return connection

@@ -109,7 +109,7 @@ class Pruner:
         """Not the oldest records of all, or one flood would wipe out every stream's history."""
         if (excess := self.used_bytes() - most) <= 0:
             return False
-        query = "SELECT id FROM streams ORDER BY bytes DESC LIMIT 1"
+        query = "SELECT id FROM streams WHERE bytes != 0 ORDER BY bytes DESC LIMIT 1"
         for (stream,) in self._connection.execute(query).fetchall():
             # A little more than is needed, so that not every commit is followed by a step.
             if self._delete(self._oldest_of(stream), min(excess + most // 1000, _STEP_BYTES)):
@@ -117,7 +117,9 @@ class Pruner:
                 self._connection.execute(
                     "DELETE FROM runs WHERE stream = ? AND number < ?", (stream, first_run)
                 )
-                return True
+            else:  # its count is damaged, and would keep the others from their turn
+                self._connection.execute("UPDATE streams SET bytes = 0 WHERE id = ?", (stream,))
+            return True
         return False
 
     def _oldest_of(self, stream: int, most: int = _STEP_RECORDS) -> Iterable[_Row]:

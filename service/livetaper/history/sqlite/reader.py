@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from livetaper.history.reader import BATCH_RECORDS, History, Span
 from livetaper.history.records import Record, RunInfo, Series
 from livetaper.history.sqlite import tables
-from livetaper.history.sqlite.database import is_damage, open_to_read
+from livetaper.history.sqlite.database import DamageError, is_damage, open_to_read
 from livetaper.history.sqlite.files import Files
 from livetaper.history.store import StoreError
 from livetaper.limits import MIB
@@ -44,7 +44,7 @@ class _Place(NamedTuple):
 class SqliteHistory(History):
     def __init__(self, files: Files, stream: int) -> None:
         self._files, self._stream = files, stream
-        self._runs: dict[int, RunInfo] = {}
+        self._runs: dict[int, RunInfo | None] = {}
         self._current: sqlite3.Connection | None = None
         self._has_complained = False
 
@@ -135,12 +135,17 @@ class SqliteHistory(History):
         values = vars(span) | {"stream": self._stream, "series": series}
         query = (
             f"SELECT position, run, time, id FROM records INDEXED BY records_in_order "
-            f"WHERE {_WITHIN} ORDER BY position {'DESC' if newest_first else ''}"
+            f"WHERE {_WITHIN} ORDER BY position "
         )
         given = None
-        with self._noting_damage(file), closing(file.execute(query, values)) as rows:
-            for given in filter(lambda row: _is_within(row, span), rows):
-                yield given
+        with self._noting_damage(file):
+            with closing(file.execute(query + ("DESC" if newest_first else ""), values)) as rows:
+                for given in filter(lambda row: _is_within(row, span), rows):
+                    yield given
+            # A garbled entry can end a scan early. From the other end there is then more.
+            beyond = values | {"since": given[0] + 1 if given else span.since}
+            if not newest_first and file.execute(f"{query} DESC LIMIT 1", beyond).fetchone():
+                raise DamageError("an index is out of order")
             return
         after = 0
         if given and newest_first:
@@ -180,8 +185,7 @@ class SqliteHistory(History):
                     with self._noting_damage(file):
                         if run := tables.read_run(file, self._stream, number, source):
                             return self._runs.setdefault(number, run)
-                        break
-        return self._runs.get(number)
+        return self._runs.setdefault(number, None)
 
     @contextmanager
     def _noting_damage(self, file: sqlite3.Connection) -> Iterator[None]:

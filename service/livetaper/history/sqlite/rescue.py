@@ -1,7 +1,7 @@
 """Copies what is readable of a store into a new folder. The original is only read."""
 
 import sqlite3
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -81,9 +81,12 @@ def _make_readable(files: Files, source: Path) -> None:
     for first_page in (None, b"", files.successor.read_bytes()[:PAGE_BYTES]):
         if first_page is not None:
             forget_length(files.current, first_page)
-        with passing_damage(), closing(sqlite3.connect(files.current)) as connection:
-            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-            database.check(connection, source)
+        # SQLite's complaint may quote garbled text.
+        with passing_damage(), suppress(UnicodeDecodeError):
+            database.check_header(files.current)
+            with closing(database.wary(sqlite3.connect(files.current))) as connection:
+                connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                database.check(connection, source)
             return
 
 

@@ -26,6 +26,7 @@ _STEP_RECORDS = 200
 _STEP_BYTES = 2 * MIB
 _FREE_BYTES = 128 * MIB  # left to new history, which matters more
 _PLACE = "stream, series, position, run, time"
+_INDEX = "records INDEXED BY records_in_order"
 
 
 def set_aside(files: Files, known: Iterable[StreamRow] = ()) -> None:
@@ -89,46 +90,43 @@ class Salvage:
         self._after = 0
 
     def _next_rows(self, old: sqlite3.Connection) -> tuple[list[tuple[Any, ...]], int]:
-        rows, bad, size, after = [], set(), 0, self._after
-        walk = tables.walk_records(old, f"{_PLACE}, stored, checksum, data", after)
+        """The checksum covers a record's data, and the index has a second copy of its place."""
+        rows, doubtful, size, after = {}, set(), 0, self._after
+        walk = tables.walk_records(old, f"id, {_PLACE}, stored, checksum, data", after)
         for after, row in islice(walk, _STEP_RECORDS):
-            if row and _is_whole(old, after, row):
-                rows.append((after, *row))
-                size, self._stored = size + len(row[-1]), row[5]
-            else:
-                bad.add(after)
+            if row and _is_whole(row):
+                rows[after] = row
+                size, self._stored = size + len(row[-1]), row[6]
+            if after not in rows or _is_unlisted(old, rows[after]):
+                doubtful.add(after)
             if size >= _STEP_BYTES:
                 break
-        if bad:
-            query = (
-                f"SELECT id, {_PLACE} FROM records INDEXED BY records_in_order "
-                "WHERE +id BETWEEN ? AND ?"
-            )
+        if doubtful:
+            query = f"SELECT id, {_PLACE} FROM {_INDEX} WHERE +id BETWEEN ? AND ?"
             with passing_damage():
-                for place in old.execute(query, (min(bad), max(bad))):
-                    if place[0] in bad and _is_place(place[1:]):
-                        rows.append((*place, self._stored, -1, b""))
-        return rows, after
+                for place in old.execute(query, (min(doubtful), max(doubtful))):
+                    order = place[0]
+                    if order in doubtful and _is_place(place) and rows.get(order, ())[:6] != place:
+                        rows[order] = (*place, self._stored, -1, b"")
+        return list(rows.values()), after
 
 
 def _is_place(row: tuple[Any, ...]) -> bool:
-    return list(map(type, row[:5])) == [int, str, int, int, float]
+    return list(map(type, row[:6])) == [int, int, str, int, int, float]
 
 
-def _is_whole(old: sqlite3.Connection, order: int, row: tuple[Any, ...]) -> bool:
-    """The checksum covers the data, and the index has a second copy of the place."""
-    *place, stored, checksum, data = row
-    if not (_is_place(row) and isinstance(stored, float) and isinstance(data, bytes)):
-        return False
-    if zlib.crc32(data) != checksum:
-        return False
+def _is_whole(row: tuple[Any, ...]) -> bool:
+    match row[6:]:
+        case (float(), checksum, bytes(data)):
+            return _is_place(row) and zlib.crc32(data) == checksum
+    return False
+
+
+def _is_unlisted(old: sqlite3.Connection, row: tuple[Any, ...]) -> bool:
     with passing_damage():
-        query = (
-            "SELECT 1 FROM records INDEXED BY records_in_order "
-            f"WHERE ({_PLACE}) = (?, ?, ?, ?, ?) AND +id = ?"
-        )
-        return bool(old.execute(query, (*place, order)).fetchone())
-    return True
+        query = f"SELECT 1 FROM {_INDEX} WHERE (+id, {_PLACE}) = (?, ?, ?, ?, ?, ?)"
+        return not old.execute(query, row[:6]).fetchone()
+    return False
 
 
 def _copy_run(old: sqlite3.Connection, new: sqlite3.Connection, stream: int, number: int) -> None:

@@ -47,6 +47,7 @@ class SqliteStore:
             self._names = {stream.key: stream.name for stream in streams}
             self._connect()
             on_failure.pop_all()
+        self._files.successor.unlink(missing_ok=True)
         self._salvage = Salvage(self._files)
         self._set_aside_at = self._clock.now()
         self._spare = SpareRows(folder)
@@ -228,7 +229,11 @@ class SqliteStore:
 
     def prune(self) -> bool:
         if self._files.damage:
-            self._leave_damaged_file()
+            try:
+                self._leave_damaged_file()
+            except StoreError as error:  # only a reader has met it, and writing may well go on
+                self._files.damage = None
+                log.error("Recording goes on, but %s", error)
         has_more = self._write(self._tidy)
         if has_more:
             self._log.note_write()  # giving pages back counts as no change
