@@ -16,6 +16,8 @@ class Files:
         self.current = folder / FILE_NAME
         self.successor = folder / "history.next"
         """Whole, and about to become `current`."""
+        self.room_to_start = folder / "room-to-start"
+        """While the store is closed, it keeps the space that SQLite's side files will need."""
         self.damaged = sorted(folder.glob("damaged-*.sqlite"))
         """Set aside, oldest first. They are read until their records have been copied."""
         self.damage: str | None = None

@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _LOG_BYTES = 64 * MIB
+_ROOM_TO_START_BYTES = 64 * 1024
 
 
 class SqliteStore:
@@ -45,6 +46,8 @@ class SqliteStore:
                 self._files.successor.rename(self.path)
             streams = self._inspect()
             self._names = {stream.key: stream.name for stream in streams}
+            with suppress(OSError):
+                self._files.room_to_start.unlink()
             self._connect()
             on_failure.pop_all()
         self._files.successor.unlink(missing_ok=True)
@@ -93,6 +96,8 @@ class SqliteStore:
         with suppress(StoreError):
             self._write(self._note_clock)
         self._disconnect()
+        with suppress(OSError):
+            self._files.room_to_start.write_bytes(bytes(_ROOM_TO_START_BYTES))
         self._lock.close()
 
     def size(self) -> int:
