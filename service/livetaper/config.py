@@ -25,8 +25,9 @@ from livetaper.ingest.gnuradio import GnuRadioSource
 from livetaper.ingest.open_ephys import OpenEphysSource
 from livetaper.ingest.wire import check_name
 from livetaper.limits import Capacity
-from livetaper.settings import Settings, StrictModel, describe_faults
+from livetaper.settings import Settings
 from livetaper.sources.files.text_encoding import decode_text, detect_encoding
+from livetaper.validation import StrictModel, describe_faults
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from livetaper.errors import LivetaperError
-from livetaper.settings import StrictModel
+from livetaper.validation import StrictModel
 
 MIB = 2**20
 

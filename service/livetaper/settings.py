@@ -2,23 +2,22 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
-from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator
 from pydantic import ValidationInfo as Info
 
+from livetaper.alert_rule import AlertRule as AlertRule
+from livetaper.alert_rule import check_rule_suits
 from livetaper.errors import SettingsError
-from livetaper.feature_names import feature_names, is_fraction
+from livetaper.validation import MOST_NAMED_CHANNELS, Name, StrictModel, describe_faults
 
 Hertz = Annotated[float, Field(ge=0)]
-Name = Annotated[str, Field(min_length=1, max_length=256)]
 Bands = dict[str, tuple[Hertz, Hertz]]
 Pairs = tuple[tuple[Name, Name], ...]
 
-_MOST_NAMED_CHANNELS = 4096
 # A band's name starts its features' names, which become JSON keys, CSV columns and array names.
 _BAND_NAME = re.compile(r"[^\W_][\w.-]{0,31}")
 
@@ -37,6 +36,7 @@ _GENERAL: dict[str, Any] = {
     "tapers": 4,
     "band": None,
     "bands": {},
+    "keep_samples": False,
 }
 _EEG: dict[str, Any] = {
     "window": 2.0,
@@ -44,6 +44,7 @@ _EEG: dict[str, Any] = {
     "tapers": 3,
     "band": (0.5, 45.0),
     "bands": EEG_BANDS,
+    "keep_samples": True,
 }
 _PRESETS = {
     "general": _GENERAL,
@@ -64,61 +65,6 @@ def _most_tapers(time_bandwidth: float) -> int:
 def _default_tapers(given: dict[str, Any]) -> int:
     usual: int = _by_preset("tapers")(given)
     return max(1, min(usual, _most_tapers(given.get("time_bandwidth", usual)) - 1))
-
-
-class StrictModel(BaseModel):
-    """Refuses NaN, infinity and unknown names, and suggests the nearest known name."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_names(cls, given: Any) -> Any:
-        for name in given if isinstance(given, Mapping) else ():
-            if name not in cls.model_fields:
-                known = nearest(str(name), cls.model_fields)
-                raise ValueError(f"unknown setting {name!r}; did you mean {known!r}?")
-        return given
-
-
-class AlertRule(StrictModel):
-    """When to raise an alert, and when to clear it."""
-
-    feature: Name = Field(description="A feature's name, `enf` or `stalled`.")
-    name: Name = Field(
-        default_factory=lambda given: given.get("feature", ""),
-        description="What the alert is called; by default, its feature.",
-    )
-    above: float | None = Field(None, description="Raise when the value is above this level.")
-    below: float | None = Field(None, description="Raise when the value is below this level.")
-    seconds: float = Field(
-        0.0, ge=0, le=86_400, description="How long it must stay so before the alert is raised."
-    )
-    hysteresis: float = Field(
-        0.0, ge=0, description="How far back from the level it must come to clear the alert."
-    )
-    whole_interval: bool = Field(
-        False, description="Raise only when the value's whole interval is past the level."
-    )
-    channels: tuple[Name, ...] = Field(
-        (), max_length=_MOST_NAMED_CHANNELS, description="The channels watched; by default, all."
-    )
-
-    @model_validator(mode="after")
-    def _check_levels(self) -> Self:
-        levels = [level for level in (self.above, self.below) if level is not None]
-        if self.feature == "stalled":
-            if levels or self.hysteresis or self.whole_interval or self.channels:
-                raise ValueError("a `stalled` rule takes only `name` and `seconds`")
-            if not self.seconds:
-                raise ValueError("give `seconds`: how long the stream may go without samples")
-        elif not levels:
-            raise ValueError("give a level: `above`, `below` or both")
-        elif len(levels) == 2 and levels[0] - levels[1] <= 2 * self.hysteresis:
-            raise ValueError(
-                "`above` must exceed `below` by over twice `hysteresis`, or it could never clear"
-            )
-        return self
 
 
 class Settings(StrictModel):
@@ -167,14 +113,14 @@ class Settings(StrictModel):
     )
     mains: Literal[50, 60, "auto"] = Field("auto", description="Nominal mains frequency, Hz.")
     pick: tuple[Name, ...] = Field(
-        (), max_length=_MOST_NAMED_CHANNELS, description="The channels to use; by default, all."
+        (), max_length=MOST_NAMED_CHANNELS, description="The channels to use; by default, all."
     )
     montage: Literal["recorded", "average", "bipolar"] = Field(
         "recorded", description="Analyse channels as recorded, less their average, or in pairs."
     )
     pairs: Pairs = Field(
         (),
-        max_length=_MOST_NAMED_CHANNELS,
+        max_length=MOST_NAMED_CHANNELS,
         description="The bipolar montage's pairs; by default, each channel and the next.",
     )
     reject_artefacts: bool = Field(
@@ -190,6 +136,10 @@ class Settings(StrictModel):
     )
     suppression_duration: float = Field(
         0.5, ge=0.1, le=10, description="Seconds that EEG must stay suppressed to count."
+    )
+    keep_samples: bool = Field(
+        default_factory=_by_preset("keep_samples"),
+        description="Whether history keeps the signal itself. Audio may hold speech.",
     )
     alerts: tuple[AlertRule, ...] = Field((), max_length=64, description="Rules that raise alerts.")
 
@@ -246,7 +196,7 @@ class Settings(StrictModel):
             raise ValueError("give each rule a `name` of its own")
         if {"preset", "bands"} <= info.data.keys():
             for rule in rules:
-                _check_rule_suits(rule, info.data["preset"], info.data["bands"])
+                check_rule_suits(rule, info.data["preset"], info.data["bands"])
         return rules
 
     @field_validator("tapers")
@@ -276,41 +226,3 @@ class Settings(StrictModel):
             return cls.model_validate(dict(given))
         except ValidationError as error:
             raise SettingsError(describe_faults(error)) from None
-
-
-def _check_rule_suits(rule: AlertRule, preset: str, bands: Bands) -> None:
-    known = [*feature_names(preset, bands), "stalled"]
-    if preset == "enf":
-        known += ["enf"]
-    if rule.feature not in known:
-        raise ValueError(
-            f"these settings give no feature {rule.feature!r}; did you mean "
-            f"{nearest(rule.feature, known)!r}, or to set `preset` or `bands`?"
-        )
-    if rule.whole_interval and rule.feature != "enf" and f"{rule.feature}_lower" not in known:
-        raise ValueError(f"{rule.feature} has no interval; leave out `whole_interval`")
-    # A level in dB or per cent is the likely slip, and would never raise or never clear.
-    most = 1 if is_fraction(rule.feature) else math.inf
-    bad_above = rule.above is not None and not rule.hysteresis <= rule.above < most
-    bad_below = rule.below is not None and not 0 < rule.below <= most - rule.hysteresis
-    if bad_above or bad_below:
-        span = "runs from 0 to 1" if most == 1 else "is linear and never negative"
-        raise ValueError(f"{rule.feature} {span}; keep its level and hysteresis inside that range")
-
-
-def nearest(name: str, known: Iterable[str]) -> str:
-    return get_close_matches(name, list(known), n=1, cutoff=0)[0]
-
-
-def describe_faults(error: ValidationError) -> str:
-    """One line that names each bad field and what is wrong with it."""
-    faults = []
-    for fault in error.errors():
-        if fault["type"] == "default_factory_not_called":  # only an echo of another fault
-            continue
-        field = ".".join(str(part) for part in fault["loc"])
-        reason = fault["msg"].removeprefix("Value error, ")
-        # A whole table would be noise, and may hold a secret.
-        got = "" if isinstance(fault["input"], Mapping) else f" (got {fault['input']!r:.60})"
-        faults.append(f"{field}: {reason}{got}" if field else reason)
-    return "; ".join(faults)

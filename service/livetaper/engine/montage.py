@@ -7,7 +7,8 @@ import numpy as np
 
 from livetaper.engine.arrays import Bools, Floats
 from livetaper.errors import SettingsError
-from livetaper.settings import Settings, nearest
+from livetaper.settings import Settings
+from livetaper.validation import nearest
 
 LARGEST_SAMPLE = 1e19
 """Beyond any 32-bit converter at any likely scale; what is larger is a fill value or garbage."""

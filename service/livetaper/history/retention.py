@@ -1,10 +1,8 @@
 """How long and how much history is kept."""
 
-import time
-
 from pydantic import Field
 
-from livetaper.settings import StrictModel
+from livetaper.validation import StrictModel
 
 
 class Retention(StrictModel):
@@ -20,8 +18,3 @@ class Retention(StrictModel):
     @property
     def seconds(self) -> float:
         return self.days * 86_400
-
-    @property
-    def cutoff(self) -> float:
-        """What was stored before this Unix time goes."""
-        return time.time() - self.days * 86_400

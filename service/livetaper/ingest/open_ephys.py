@@ -12,7 +12,7 @@ from livetaper import limits
 from livetaper.errors import InputError
 from livetaper.ingest.producer import ProducerSource
 from livetaper.ingest.wire import Message
-from livetaper.settings import describe_faults
+from livetaper.validation import describe_faults
 
 _Name = Annotated[str, Field(max_length=limits.NAME_CHARACTERS)]
 _CENTURY_SECONDS = 100 * 365 * 86_400

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError, field_validator
 from livetaper import limits
 from livetaper.errors import InputError
 from livetaper.ingest.wire import Header, check_name
-from livetaper.settings import StrictModel, describe_faults
+from livetaper.validation import StrictModel, describe_faults
 
 
 class ProducerSource(StrictModel):

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from livetaper import limits
 from livetaper.errors import InputError
-from livetaper.settings import describe_faults
+from livetaper.validation import describe_faults
 
 Samples = NDArray[np.floating[Any]]
 

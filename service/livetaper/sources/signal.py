@@ -17,6 +17,12 @@ class Block(NamedTuple):
     """(samples, channels), in the signal's unit. NaN is a missing sample."""
 
 
+class Marker(NamedTuple):
+    sample: int
+    """Numbered as a block's `first_sample` is."""
+    text: str
+
+
 class SampleClock:
     """When a live source took its samples, by the wall clock, counted from the latest reading."""
 
@@ -52,6 +58,8 @@ class Signal:
     """Whether the samples are fractions of full scale."""
     clock: SampleClock | None = None
     """Of a live source."""
+    markers: tuple[Marker, ...] = ()
+    """A file's annotations, in order."""
 
     def contiguous(self) -> Iterator[NDArray[np.floating[Any]]]:
         """The samples, with every gap filled by NaN."""

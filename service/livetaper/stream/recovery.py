@@ -8,7 +8,7 @@ import numpy as np
 from livetaper.engine.events import Parameters
 from livetaper.engine.layout import Layout, plan_layout
 from livetaper.engine.pipeline import Pipeline
-from livetaper.history.reader import History
+from livetaper.history.reader import History, Span
 from livetaper.history.records import SERIES
 from livetaper.history.store import SavedStream, Store, StoreError
 from livetaper.settings import Settings
@@ -27,8 +27,8 @@ def recover_state(saved: SavedStream, history: History) -> StreamState:
         with suppress(StoreError):
             next_index = state.output.next_index
             for series in SERIES:
-                if record := history.latest(series):
-                    next_index[series] = max(next_index[series], record.index + 1)
+                used = history.places(series, Span(since=next_index[series]))["index"]
+                next_index[series] = int(used.max(initial=next_index[series] - 1)) + 1
             if info := next(history.runs(), None):
                 state.run = RunState(info, info.channels, 0, state.created, 0, 0, 0, ended=True)
     return state

@@ -4,7 +4,8 @@ import math
 
 from livetaper.engine.units import microvolts_per
 from livetaper.errors import SettingsError
-from livetaper.settings import Settings, nearest
+from livetaper.settings import Settings
+from livetaper.validation import nearest
 
 
 def check_alerts_can_raise(
