@@ -1,5 +1,6 @@
 """A text table's rows, a batch at a time."""
 
+import io
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice, pairwise, zip_longest
@@ -18,6 +19,7 @@ from livetaper.sources.files.table.dialect import (
     is_prose,
     split,
 )
+from livetaper.sources.files.table.packed import open_contents
 from livetaper.sources.files.text_encoding import detect_encoding
 
 _OPENING_BYTES = 1 << 21
@@ -34,8 +36,9 @@ class Batch(NamedTuple):
 class Table:
     def __init__(self, request: Request) -> None:
         self._request = request
-        with request.path.open("rb") as file:
-            self._encoding = request.encoding or detect_encoding(file.read(_OPENING_BYTES))
+        with open_contents(request.path) as contents:
+            start = io.BufferedReader(contents).read(_OPENING_BYTES)
+        self._encoding = request.encoding or detect_encoding(start)
         self.notes: list[str] = []
         self._transposed: list[str] | None = None
         opening = self._opening()
@@ -108,8 +111,10 @@ class Table:
             yield from self._transposed
             return
         try:
-            with self._request.path.open(encoding=self._encoding, errors="replace") as file:
-                for line in file:
+            with open_contents(self._request.path) as contents:
+                for line in io.TextIOWrapper(
+                    io.BufferedReader(contents), self._encoding, "replace"
+                ):
                     yield line.strip("\n\0\x1a\ufeff")
         except UnicodeError:
             raise InputError(f"it is not {self._encoding}; pass another --encoding") from None
