@@ -22,6 +22,15 @@ class AlertRule(StrictModel):
     seconds: float = Field(
         0.0, ge=0, le=86_400, description="How long it must stay so before the alert is raised."
     )
+    average: float = Field(
+        0.0, ge=0, le=3600, description="Watch the feature's mean over this many seconds."
+    )
+    baseline: float = Field(
+        0.0,
+        ge=0,
+        le=3600,
+        description="Take levels as ratios to the median of a run's first so many seconds.",
+    )
     hysteresis: float = Field(
         0.0, ge=0, description="How far back from the level it must come to clear the alert."
     )
@@ -32,11 +41,19 @@ class AlertRule(StrictModel):
         (), max_length=MOST_NAMED_CHANNELS, description="The channels watched; by default, all."
     )
 
+    @property
+    def normal_range(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.below is None else self.below,
+            math.inf if self.above is None else self.above,
+        )
+
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
         levels = [level for level in (self.above, self.below) if level is not None]
         if self.feature == "stalled":
-            if levels or self.hysteresis or self.whole_interval or self.channels:
+            others = (self.hysteresis, self.whole_interval, self.channels)
+            if levels or self.average or self.baseline or any(others):
                 raise ValueError("a `stalled` rule takes only `name` and `seconds`")
             if not self.seconds:
                 raise ValueError("give `seconds`: how long the stream may go without samples")
@@ -61,7 +78,7 @@ def check_rule_suits(rule: AlertRule, preset: str, bands: dict[str, tuple[float,
     if rule.whole_interval and rule.feature != "enf" and f"{rule.feature}_lower" not in known:
         raise ValueError(f"{rule.feature} has no interval; leave out `whole_interval`")
     # A level in dB or per cent is the likely slip, and would never raise or never clear.
-    most = 1 if is_fraction(rule.feature) else math.inf
+    most = 1 if is_fraction(rule.feature) and not rule.baseline else math.inf
     bad_above = rule.above is not None and not rule.hysteresis <= rule.above < most
     bad_below = rule.below is not None and not 0 < rule.below <= most - rule.hysteresis
     if bad_above or bad_below:

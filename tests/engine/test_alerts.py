@@ -1,12 +1,16 @@
+from collections import Counter
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
-from livetaper import Monitor, Settings, SettingsError
-from livetaper.engine.alerts import AlertState, AlertWatcher
+from livetaper import Monitor, Settings, SettingsError, analyze
+from livetaper.engine.alerts import AlertState, AlertWatcher, wording
 from livetaper.engine.events import EnfPoint, Frame
 from livetaper.engine.snapshot import from_plain, to_plain
 from livetaper.settings import AlertRule
 from tests.eeg_signals import RATE, during, noise, run, tone
+from tests.recordings import recording
 
 NAN = np.nan
 START = 1_766_286_000.1
@@ -169,3 +173,72 @@ def test_a_rule_that_could_not_work_is_refused(rule, message):
 def test_rules_need_names_of_their_own():
     with pytest.raises(SettingsError, match="of its own"):
         Settings.parse({"alerts": [{"feature": "quality", "below": level} for level in (0.2, 0.5)]})
+
+
+def test_an_average_is_the_plain_mean_of_what_is_there():
+    values = np.random.default_rng(0).gamma(2, 2.5, 600)
+    values[::7] = NAN
+    means = np.array([np.nanmean(values[end - 19 : end + 1]) for end in range(19, 600)])
+    watched = [(at, mean > 5) for at, mean in enumerate(means, 19) if np.isfinite(values[at])]
+    changes = [
+        (at, "raised" if now else "cleared")
+        for (_, before), (at, now) in pairwise([(0, False), *watched])
+        if now != before
+    ]
+    assert len(changes) > 10
+    assert feed(watching(above=5, average=20, hysteresis=1e-9), values) == changes
+
+
+def test_an_average_of_mostly_nothing_raises_nothing():
+    assert feed(watching(above=5, average=6), [0] * 6 + [NAN] * 5 + [9, 9, 9]) == [(13, "raised")]
+
+
+def test_a_baseline_is_each_channels_own_median_until_it_is_reset():
+    watcher = watching(("a", "b"), below=0.5, baseline=5)
+    assert feed(watcher, [[10, NAN], [1, NAN], [90, NAN], [10, NAN], [11, 2]]) == []
+    assert feed(watcher, [[6, 2], [6, 2], [4, 2], [4, 0.9]], 5) == [(7, "raised"), (8, "raised")]
+    assert watcher.active()[0].message == "x is 40% of its baseline, below 50%"
+    assert len(watcher.reset_baselines(START + 9)) == 2
+    assert feed(watcher, [[4, 1]] * 6 + [[1.9, 1]], 9) == [(15, "raised")]
+
+
+@pytest.mark.parametrize("cut", [3, 9, 14])
+def test_means_and_baselines_are_recalled_from_the_past(cut):
+    values = [4, 6, 5, 5, 7, 3, 5, 5, 1, 1, 1, 1, 1, 9, 9, 9, 9]
+    rule = {"below": 0.5, "baseline": 6, "average": 4, "hysteresis": 0.05}
+    first, second = watching(**rule), watching(**rule)
+    before = feed(first, values[:cut])
+    second.state = from_plain(AlertState, to_plain(first.state))
+    frames = [frame(*each) for each in enumerate(values[:cut])]
+    second.recall(
+        lambda _, start, end: [(x.time, x.features) for x in frames if start <= x.time <= end],
+        START + cut,
+    )
+    assert before + feed(second, values[cut:], cut) == [(10, "raised"), (13, "cleared")]
+
+
+@pytest.mark.parametrize(
+    ("rule", "value", "message"),
+    [
+        ({"feature": "delta_power", "above": 100}, 200, "delta_power is 23.0 dB, above 20.0 dB"),
+        ({"feature": "quality", "below": 0.4}, 0.25, "quality is 25%, below 40%"),
+        (
+            {"feature": "spectral_edge", "above": 25},
+            27.26,
+            "spectral_edge is 27.3 Hz, above 25.0 Hz",
+        ),
+        ({"feature": "enf", "above": 50.2}, 50.2104, "enf is 50.210 Hz, above 50.200 Hz"),
+    ],
+)
+def test_messages_use_the_dashboards_units(rule, value, message):
+    assert wording.raising(AlertRule(**rule), value) == message
+
+
+def test_a_two_minute_mean_finds_bouts_of_deep_sleep_without_flapping():
+    samples = np.loadtxt(recording("eeg/sleep_100hz.csv"))
+    rule = {"feature": "delta_power", "above": 150}
+    rules = [rule | {"name": "plain"}, rule | {"name": "mean", "average": 120}]
+    result = analyze(samples, 100, preset="eeg", unit="uV", alerts=rules)
+    raised = Counter(alert.name for alert in result.alerts if alert.state == "raised")
+    assert raised["plain"] > 100
+    assert 5 <= raised["mean"] <= 9

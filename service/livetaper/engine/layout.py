@@ -8,7 +8,6 @@ from numbers import Integral, Real
 import numpy as np
 
 from livetaper.engine.arrays import Floats
-from livetaper.engine.features.availability import check_alerts_can_raise
 from livetaper.engine.montage import derived_channels
 from livetaper.errors import SettingsError
 from livetaper.settings import Settings
@@ -77,7 +76,6 @@ def plan_layout(
     inputs = name_channels(channels)
     window = _window_samples(sample_rate, settings)
     analysed = derived_channels(inputs, settings)
-    check_alerts_can_raise(settings, sample_rate, analysed, unit)
     return Layout(
         sample_rate=sample_rate,
         inputs=inputs,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from livetaper.engine.alerts import AlertWatcher
+from livetaper.engine.alerts.blind_spots import check_rules
 from livetaper.engine.arrays import Floats
 from livetaper.engine.events import Event, Frame, Parameters
 from livetaper.engine.layout import plan_layout
@@ -31,6 +32,7 @@ class Monitor:
         **settings: Any,
     ) -> None:
         self._layout = plan_layout(sample_rate, channels, Settings.parse(settings), unit)
+        check_rules(self._layout)
         self._pipeline = Pipeline(self._layout)
         self._alerts = AlertWatcher()
         self._alerts.configure(self.settings.alerts, self.channels, time=0.0)

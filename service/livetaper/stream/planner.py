@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from livetaper import limits
+from livetaper.engine.alerts.blind_spots import check_rules
 from livetaper.engine.layout import Layout, plan_layout
 from livetaper.engine.pipeline import memory_bytes
 from livetaper.errors import SettingsError
@@ -34,6 +35,7 @@ class Planner:
     def layout(self, name: str, chosen: Mapping[str, Any], signal: Signal) -> Layout:
         settings = self.settings(name, chosen, signal.preset)
         layout = plan_layout(signal.sample_rate, signal.channels, settings, signal.unit)
+        check_rules(layout)
         if layout.window > limits.WINDOW_SAMPLES:
             raise SettingsError(
                 f"window: {layout.window} samples are over the limit of {limits.WINDOW_SAMPLES}; "
