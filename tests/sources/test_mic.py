@@ -59,12 +59,11 @@ def test_a_reader_that_falls_a_minute_behind_gets_a_gap():
 
 
 @pytest.mark.parametrize(
-    ("package", "use", "extra"),
-    [("sounddevice", mic.open_mic, "mic"), ("pylsl", lsl.list_streams, "lsl")],
+    ("package", "use"), [("sounddevice", mic.open_mic), ("pylsl", lsl.list_streams)]
 )
-def test_a_missing_extra_names_its_install_command(monkeypatch, package, use, extra):
+def test_a_missing_extra_names_its_install_command(monkeypatch, package, use):
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(LivetaperError, match=rf'pip install "livetaper\[{extra}\]"'):
+    with pytest.raises(LivetaperError, match=f"pip install {package}$"):
         use()
 
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from livetaper.errors import InputError
+from livetaper.sources.auxiliary import is_auxiliary
 from livetaper.sources.extras import import_extra
-from livetaper.sources.files.channels import choose, distinct, is_housekeeping, listed
+from livetaper.sources.files.channels import choose, distinct, listed
 from livetaper.sources.files.units import convertible, main_unit, standard_unit, unify
 from livetaper.sources.losses import LossFinder
 from livetaper.sources.signal import Block, SampleClock, Signal
@@ -115,7 +116,7 @@ def _signals(channels: list[_Channel]) -> list[int]:
     candidates = [
         index
         for index, channel in enumerate(channels)
-        if not is_housekeeping(f"{channel.label} {channel.type}")
+        if not (is_auxiliary(channel.label) or is_auxiliary(channel.type))
     ] or list(range(len(channels)))
     unit = main_unit([channels[index].unit for index in candidates])
     return [index for index in candidates if convertible(channels[index].unit, unit)]
@@ -179,4 +180,4 @@ def _reconnect(pylsl: Any, before: Any) -> Any:
 
 
 def _pylsl() -> Any:
-    return import_extra("pylsl", "lsl", "install liblsl, or point PYLSL_LIB at it")
+    return import_extra("pylsl", "install liblsl, or point PYLSL_LIB at it")

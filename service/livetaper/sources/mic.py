@@ -109,4 +109,4 @@ def _record(
 
 
 def _sounddevice() -> Any:
-    return import_extra("sounddevice", "mic", "install PortAudio (apt install libportaudio2)")
+    return import_extra("sounddevice", "install PortAudio (apt install libportaudio2)")

@@ -22,7 +22,9 @@ def physical(places, rate=100):
     return np.column_stack([levels(place, rate) / 10 + 100 for place in places])
 
 
-def edf(folder, signals=PAIR, *, onsets=None, kind="EDF", promised=SECONDS, date="05.03.24"):
+def edf(
+    folder, signals=PAIR, *, onsets=None, kind="EDF", promised=SECONDS, date="05.03.24", texts=()
+):
     """`signals` are each a label, a rate and a unit. With `onsets` it is an EDF+ file."""
     width = 3 if kind.startswith("BDF") else 2
     listed = [*signals, *([(f"{kind[:3]} Annotations", 30, "")] if onsets else [])]
@@ -43,7 +45,8 @@ def edf(folder, signals=PAIR, *, onsets=None, kind="EDF", promised=SECONDS, date
             values = levels(place, rate)[second * rate :][:rate].astype("<i4")
             data += values.reshape(-1, 1).view("u1")[:, :width].tobytes()
         if onsets:
-            data += f"+{onsets[second]}\x14\x14".encode().ljust(30 * width, b"\0")
+            text = texts[second] if second < len(texts) else b""
+            data += (f"+{onsets[second]}\x14\x14\0".encode() + text).ljust(30 * width, b"\0")
     path = folder / f"night.{kind[:3]}"
     path.write_bytes(data)
     return path
@@ -69,6 +72,37 @@ def test_interruptions_are_gaps(tmp_path, kind):
     assert_allclose(signal.samples, expected, atol=1e-9)
     assert (signal.start_time, signal.length) == (START + 0.25, 2300)
     assert "gaps: 2, 13 s in all" in signal.notes
+
+
+@pytest.mark.parametrize("kind", ["EDF+D", "BDF+D"])
+def test_annotations_are_markers_across_interruptions(tmp_path, kind):
+    onsets = [second + 0.25 for second in (0, 1, 2, 3, 4, 20, 21, 22, 23, 24)]
+    texts = [
+        b"+21.25\x152.5\x14seizure\x14<b>\x14",
+        "+1.5\x14Augen geöffnet\x14\0+9.25\x14paused\x14".encode(),
+        "+2.25\x1450 µg\x14".encode("latin-1"),
+        b"+25.25\x14end\x14\0+99\x14late\x14",
+    ]
+    signal = read(edf(tmp_path, kind=kind, onsets=onsets, texts=texts))
+    assert signal.markers == (
+        *((125, "Augen geöffnet"), (200, "50 µg"), (900, "paused")),
+        *((2100, "seizure"), (2100, "<b>"), (2499, "end")),
+    )
+    assert "outside the recording are left out: 'late'" in signal.notes
+    assert "marked at their onsets only: 2" in signal.notes
+
+
+def test_counters_and_contact_quality_are_left_out(tmp_path):
+    labels = ["COUNTER", "AF3", "Index finger", "RAW_CQ", "CQ_AF3", "TIME_STAMP_s"]
+    signal = read(edf(tmp_path, [(label, 100, "uV") for label in labels]))
+    assert signal.channels == ("AF3", "Index finger")
+
+
+@pytest.mark.parametrize(("units", "factors"), [("mV mV uV", [1, 1, 1]), ("uV uV mV", [1, 1, 1e3])])
+def test_a_stated_unit_corrects_the_main_label_only(tmp_path, units, factors):
+    signals = zip(["C3", "C4", "EMG"], [100] * 3, units.split(), strict=True)
+    signal = read(edf(tmp_path, list(signals)), unit="uV")
+    assert_allclose(signal.samples, physical([0, 1, 2]) * factors, atol=1e-6)
 
 
 def test_records_out_of_order_are_refused(tmp_path):

@@ -1,4 +1,5 @@
 import sys
+import time
 from datetime import UTC, datetime
 
 import numpy as np
@@ -25,20 +26,115 @@ def test_fif_gives_its_eeg_in_microvolts(tmp_path):
     assert_allclose(signal.samples, SAMPLES, rtol=1e-6)
 
 
-@pytest.mark.parametrize("opened", ["x.vhdr", "x.eeg"])
-def test_brainvision_by_either_of_its_files(tmp_path, opened):
-    (tmp_path / "x.eeg").write_bytes(np.round(SAMPLES * 100).astype("<i2").tobytes())
-    (tmp_path / "x.vmrk").write_text("Brain Vision Data Exchange Marker File, Version 1.0\n")
-    (tmp_path / "x.vhdr").write_text(
+def brainvision(folder, marks=(), names=("O1", "O2"), more=""):
+    (folder / "x.eeg").write_bytes(np.round(SAMPLES * 100).astype("<i2").tobytes())
+    (folder / "x.vmrk").write_text(
+        "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n"
+        + "".join(f"Mk{number}={mark}\n" for number, mark in enumerate(marks, 1))
+    )
+    (folder / "x.vhdr").write_text(
         "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\n"
-        "DataFile=x.eeg\nMarkerFile=x.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"
+        f"DataFile=x.eeg\nMarkerFile=x.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n{more}"
         "NumberOfChannels=2\nSamplingInterval=2000\n[Binary Infos]\nBinaryFormat=INT_16\n"
-        "[Channel Infos]\nCh1=O1,,0.01,µV\nCh2=O2,,0.01,µV\n",
+        f"[Channel Infos]\nCh1={names[0]},,0.01,µV\nCh2={names[1]},,0.01,µV\n",
         encoding="utf-8",
     )
+    return folder / "x.vhdr"
+
+
+def fif(folder, date=None):
+    info = mne.create_info(["C3", "C4"], 250, "eeg")
+    raw = mne.io.RawArray(SAMPLES.T / 1e6, info, first_samp=500, verbose="error")
+    raw.set_meas_date(date)
+    raw.set_annotations(mne.Annotations([0.4, 1], [0, 2], ["eyes closed", "Anfall ü"]))
+    raw.save(folder / "x_raw.fif", buffer_size_sec=1, verbose="error")
+    return folder / "x_raw.fif"
+
+
+def cut(path, size):
+    path.write_bytes(path.read_bytes()[:size])
+
+
+@pytest.fixture
+def in_tokyo(monkeypatch):
+    if not hasattr(time, "tzset"):
+        pytest.skip("the time zone can't be set")
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "JST-9")
+        time.tzset()
+        yield
+    time.tzset()
+
+
+@pytest.mark.parametrize("opened", ["x.vhdr", "x.eeg"])
+def test_brainvision_by_either_of_its_files(tmp_path, opened):
+    brainvision(tmp_path)
     signal = read(tmp_path / opened)
     assert (signal.sample_rate, signal.channels, signal.unit) == (500, ("O1", "O2"), "uV")
     assert_allclose(signal.samples, SAMPLES, rtol=1e-6)
+
+
+def test_brainvision_pauses_are_gaps_and_its_clock_is_local(tmp_path, in_tokyo):
+    marks = [
+        "New Segment,,1,1,0,20240305100000000000",
+        "Comment,before,500,1,0",
+        "New Segment,,501,1,0,20240305100004000000",
+        "Comment,after,601,1,0",
+    ]
+    signal = read(brainvision(tmp_path, marks))
+    assert signal.start_time == datetime(2024, 3, 5, 1, tzinfo=UTC).timestamp()
+    assert_allclose(signal.samples, np.insert(SAMPLES, [500] * 1500, np.nan, axis=0), rtol=1e-6)
+    assert {(499, "Comment/before"), (2100, "Comment/after")} <= set(signal.markers)
+    assert (signal.length, signal.notes) == (2500, "Interruptions, read as gaps: 1, 3 s in all.")
+
+
+def test_a_counter_is_left_out(tmp_path):
+    assert read(brainvision(tmp_path, names=["Counter", "O2"])).channels == ("O2",)
+
+
+@pytest.mark.parametrize("date", [None, datetime(2024, 3, 5, tzinfo=UTC)])
+def test_annotations_count_from_the_first_sample(tmp_path, in_tokyo, date):
+    signal = read(fif(tmp_path, date))
+    assert signal.markers == ((100, "eyes closed"), (250, "Anfall ü"))
+    assert signal.start_time == (date and date.timestamp() + 2)
+
+
+@pytest.mark.parametrize(
+    ("size", "options"),
+    [(2001, {}), (2000, {"more": "DataPoints=1000\n"}), (2000, {"marks": ["Comment,x,900,1,0"]})],
+)
+def test_brainvision_cut_short(tmp_path, size, options):
+    path = brainvision(tmp_path, **options)
+    cut(tmp_path / "x.eeg", size)
+    signal = read(path)
+    assert_allclose(signal.samples, SAMPLES[:500], rtol=1e-6)
+    assert "cut short" in signal.notes
+
+
+def test_fif_cut_short(tmp_path):
+    cut(fif(tmp_path), -3000)
+    signal = read(tmp_path / "x_raw.fif")
+    assert_allclose(signal.samples, SAMPLES[:500], rtol=1e-6)
+    assert "cut short" in signal.notes
+
+
+def test_nicolet(tmp_path, in_tokyo):
+    (tmp_path / "x.data").write_bytes(np.round(SAMPLES * 100).astype("<i2").tobytes())
+    (tmp_path / "x.head").write_text(
+        "start_ts=2024-03-05 10:00:00.000\nnum_samples=1000\nsample_freq=250\n"
+        "conversion_factor=0.01\nnum_channels=2\nelec_names=[C3,C4]\n"
+    )
+    signal = read(tmp_path / "x.data")
+    assert signal.start_time == datetime(2024, 3, 5, 1, tzinfo=UTC).timestamp()
+    assert_allclose(signal.samples, SAMPLES, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("x.cnt", "as Neuroscan"), ("x.eeg", "no BrainVision")]
+)
+def test_a_refusal_names_the_format(tmp_path, name, cause):
+    (tmp_path / name).write_bytes(bytes(range(256)))
+    assert cause in refusal(tmp_path / name)
 
 
 def test_damaged_file(tmp_path):
@@ -49,5 +145,5 @@ def test_damaged_file(tmp_path):
 def test_missing_extra_names_its_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "mne", None)
     (tmp_path / "x.fif").write_bytes(bytes(range(256)))
-    with pytest.raises(LivetaperError, match=r"pip install \"livetaper\[mne\]\""):
+    with pytest.raises(LivetaperError, match=r"pip install mne$"):
         read(tmp_path / "x.fif")

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from livetaper.errors import InputError
-from livetaper.sources.files import mne_raw
 from livetaper.sources.files.audio import open_audio
 from livetaper.sources.files.edf import open_edf
 from livetaper.sources.files.ffmpeg import open_with_ffmpeg
+from livetaper.sources.files.mne_formats import mne_format
+from livetaper.sources.files.mne_raw import open_with_mne
 from livetaper.sources.files.npy import open_npy
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.text_encoding import decode_text
@@ -40,9 +41,8 @@ def open_file(path: str | PathLike[str], **choices: Any) -> Signal:
 
 def _open(request: Request) -> Signal:
     path = request.path
-    for_mne = path.name.lower().endswith(mne_raw.SUFFIXES)
-    if for_mne and path.is_dir():
-        return mne_raw.open_with_mne(request)
+    if path.is_dir() and (kind := mne_format(path, b"")):
+        return open_with_mne(request, kind)
     if not stat.S_ISREG(path.stat().st_mode):
         raise InputError("it is a folder, a pipe or a device; give a file")
     with path.open("rb") as file:
@@ -53,8 +53,8 @@ def _open(request: Request) -> Signal:
         return open_edf(request)
     if start.startswith(b"\x93NUMPY"):
         return open_npy(request)
-    if for_mne and not (path.suffix.lower() == ".data" and _is_text(start)):
-        return mne_raw.open_with_mne(request)
+    if kind := mne_format(path, start):
+        return open_with_mne(request, kind)
     if path.suffix.lower() in (".edf", ".bdf"):
         return open_edf(request)
     if _is_text(start):

@@ -5,26 +5,11 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from livetaper.errors import InputError
+from livetaper.sources.auxiliary import is_auxiliary
+from livetaper.sources.auxiliary import words as words
 
 _MOST_LISTED = 12
-
-# Words that mark a column or a channel as something other than the signal.
-_HOUSEKEEPING = re.compile(
-    r"\b(markers?|events?|trig|triggers?|stim|stimulus|status|annotations?|labels?|class|stage"
-    r"|epoch|trial|subject|acc[xyz]?|accel[xyz]?|acceler\w+|gyro[xyz]?|gyroscope|magnetometer"
-    r"|battery|unused|not ?used|reserved|other|impedance|quality|validation|interpolated"
-    r"|sampl(e|ing) ?(rate|frequency)|srate)\b|^(fs|[ag] ?[xyz])$"
-)
-
-
-def words(name: str) -> str:
-    """Lower case, with spaces for `_`, camel case and digits: `Accel_X1` is `accel x 1`."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
-
-
-def is_housekeeping(name: str) -> bool:
-    return bool(_HOUSEKEEPING.search(words(name)))
+is_housekeeping = is_auxiliary
 
 
 def listed(names: Iterable[str]) -> str:

@@ -16,18 +16,21 @@ import edfio
 import numpy as np
 
 from livetaper.errors import InputError
-from livetaper.sources.files.channels import choose, distinct, is_housekeeping, listed
+from livetaper.sources.files.annotations import Annotation, as_markers
+from livetaper.sources.files.mixed_rates import Trace, choose_traces
+from livetaper.sources.files.notes import cut_short_note, gaps_note
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.text_encoding import decode_text
-from livetaper.sources.files.units import convertible, main_unit, standard_unit, unify
+from livetaper.sources.files.units import standard_unit, unify
 from livetaper.sources.signal import Block, Signal
 
 _BLOCK_BYTES = 1 << 20
 _RECORD_COUNT, _RECORD_SECONDS, _SIGNAL_COUNT = slice(236, 244), slice(244, 252), slice(252, 256)
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
+# An onset, perhaps a duration, then texts.
+_ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?\x14([^\0]*)")
 # edfio hides annotation signals, and with them each record's time. Renamed, they show.
 _ANNOTATIONS = "(annotations)"
-_EEG_LABEL = re.compile(r"eeg|^(fp|af|fc|cp|po|[fctpo])(\d\d?|z)\b", re.IGNORECASE)
 
 EdfSignal = edfio.EdfSignal | edfio.BdfSignal
 
@@ -64,14 +67,14 @@ def open_edf(request: Request) -> Signal:
     notes: list[str] = []
     chosen = _choose_signals(edf.signals, request.channels, notes)
     signals = [edf.signals[index] for index in chosen]
-    unit, factors = unify([_unit(signal) for signal in signals], notes)
+    unit, factors = unify([_unit(signal) for signal in signals], notes, request.unit)
     rate, per_record = signals[0].sampling_frequency, signals[0].samples_per_data_record
     count = _count_records(records, edf, notes)
     first_onset, stretches = _find_stretches(records, edf, count, rate, per_record)
     length = stretches[-1][1] + len(stretches[-1][0]) * per_record
     if len(stretches) > 1:
-        seconds = (length - count * per_record) / rate
-        notes.append(f"Interruptions, read as gaps: {len(stretches) - 1}, {seconds:g} s in all.")
+        notes.append(gaps_note(len(stretches) - 1, (length - count * per_record) / rate))
+    markers = as_markers(_annotations(records, edf, count, first_onset, rate), length, notes)
     return Signal(
         sample_rate=float(f"{rate:.12g}"),  # 25 samples in 0.1 s are exactly 250 Hz
         channels=tuple(chosen.values()),
@@ -80,6 +83,7 @@ def open_edf(request: Request) -> Signal:
         start_time=_start_time(edf, first_onset),
         length=length,
         notes=tuple(notes),
+        markers=markers,
     )
 
 
@@ -135,41 +139,11 @@ def _choose_signals(
     ]
     if not places:
         raise InputError("it holds no samples")
-    signals = [signals[place] for place in places]
-    names = distinct(_text(signal.label) for signal in signals)
-    chosen = choose(wanted, names, _main_group(signals, names))
-
-    def described(index: int) -> str:
-        rate, unit = signals[index].sampling_frequency, _unit(signals[index])
-        return f"{names[index]} ({rate:g} Hz{', ' + unit if unit else ''})"
-
-    if len({signals[index].sampling_frequency for index in chosen}) > 1:
-        raise InputError(f"give --channels that share a rate, not {listed(map(described, chosen))}")
-    if broken := [name for index, name in chosen.items() if not _is_calibrated(signals[index])]:
-        raise InputError(
-            f"its header gives no usable range for {listed(broken)}; choose other --channels"
-        )
-    if not wanted and (others := [index for index in range(len(names)) if index not in chosen]):
-        notes.append(f"Left out: {listed(map(described, others))}. --channels chooses others.")
-    return {places[index]: name for index, name in chosen.items()}
-
-
-def _main_group(signals: Sequence[EdfSignal], names: Sequence[str]) -> list[int]:
-    """The signals at the rate that has the most EEG, or else the most samples, in one unit."""
-    everything = range(len(signals))
-    useful = [i for i in everything if _is_calibrated(signals[i]) and not is_housekeeping(names[i])]
-    by_rate: dict[float, list[int]] = {}
-    for index in useful or everything:
-        by_rate.setdefault(signals[index].sampling_frequency, []).append(index)
-
-    def weight(rate: float) -> tuple[int, float]:
-        eeg = sum(bool(_EEG_LABEL.search(names[index])) for index in by_rate[rate])
-        return eeg, rate * len(by_rate[rate])
-
-    group = by_rate[max(by_rate, key=weight)]
-    eeg = [index for index in group if _EEG_LABEL.search(names[index])]
-    unit = main_unit([_unit(signals[index]) for index in eeg or group])
-    return [index for index in group if convertible(_unit(signals[index]), unit)]
+    traces = [
+        Trace(_text(each.label), each.sampling_frequency, _unit(each), _is_calibrated(each))
+        for each in (signals[place] for place in places)
+    ]
+    return {places[index]: name for index, name in choose_traces(traces, wanted, notes).items()}
 
 
 def _count_records(records: _Records, edf: edfio.Edf | edfio.Bdf, notes: list[str]) -> int:
@@ -179,10 +153,12 @@ def _count_records(records: _Records, edf: edfio.Edf | edfio.Bdf, notes: list[st
         raise InputError("it ends before its first data record does; copy or export it again")
     promised = records.header[_RECORD_COUNT].strip()
     if promised.isdigit() and int(promised) != count:
-        fault = "is cut short" if int(promised) > count else "is longer than its header says"
+        held, said = count * edf.data_record_duration, int(promised) * edf.data_record_duration
         notes.append(
-            f"Warning: the file {fault}: it holds {count * edf.data_record_duration:g} s, "
-            f"not {int(promised) * edf.data_record_duration:g} s."
+            cut_short_note(held, said)
+            if said > held
+            else f"Warning: the file is longer than its header says: it holds {held:g} s, "
+            f"not {said:g} s."
         )
     return count
 
@@ -215,6 +191,29 @@ def _find_stretches(
                 starts.append((record, sample))
     ends = [record for record, _ in starts[1:]] + [count]
     return first_onset, [(range(a, b), at) for (a, at), b in zip(starts, ends, strict=True)]
+
+
+def _annotations(
+    records: _Records, edf: edfio.Edf | edfio.Bdf, count: int, first_onset: float, rate: float
+) -> Iterator[Annotation]:
+    """Read here, since edfio gives up on them all for one that isn't UTF-8."""
+    signals: Sequence[EdfSignal] = edf.signals
+    size = records.bytes_of(signals)
+    fields = [
+        (len(records.header) + records.bytes_of(signals[:place]), records.bytes_of([signal]))
+        for place, signal in enumerate(signals)
+        if signal.label == _ANNOTATIONS
+    ]
+    with records.path.open("rb", buffering=0) as file:
+        for record, (offset, width) in ((r, field) for r in range(count) for field in fields):
+            file.seek(offset + record * size)
+            for onset, duration, texts in _ANNOTATION_LIST.findall(file.read(width)):
+                for text in filter(None, texts.split(b"\x14")):
+                    yield Annotation(
+                        (float(onset) - first_onset) * rate,
+                        _text(text.decode("latin-1")),
+                        float(b"0" + duration) * rate,
+                    )
 
 
 def _start_time(edf: edfio.Edf | edfio.Bdf, first_onset: float) -> float | None:
