@@ -8,6 +8,7 @@ from livetaper.validation import StrictModel
 MIB = 2**20
 
 NAME_CHARACTERS = 200
+MARKER_CHARACTERS = 1000
 HEADER_BYTES = 256 * 1024  # 4096 channels with names of 60 bytes
 MESSAGE_BYTES = 32 * MIB
 CHANNELS = 4096

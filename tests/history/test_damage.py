@@ -109,7 +109,7 @@ def test_history_stays_readable_while_it_is_copied_and_across_a_restart(whole, t
         save(store, [COUNT], 1, 2, data, entry=bytes(50_000))
         store.prune()
         assert list(folder.glob("damaged-*"))
-        assert (stored(store), store.first_index(2, "filtered")) == (list(range(COUNT + 1)), 0)
+        assert (stored(store), store.oldest(2, "filtered").position) == (list(range(COUNT + 1)), 0)
         assert list(map(len, store.journal(2))) == [12_000] * 4
     with opened(folder) as store:
         prune(store)

@@ -138,7 +138,7 @@ def test_a_start_reads_no_more_of_a_large_store_than_of_a_small_one(tmp_path):
         before = bytes_read()
         with closing(SqliteStore(tmp_path, Retention())) as store:
             prune(store)
-            assert store.first_index(1, "filtered") == 0
+            assert store.oldest(1, "filtered").position == 0
             costs.append(bytes_read() - before)
     assert store.size() > 48e6
     assert costs[1] <= costs[0] + 10 * 8192  # the trees are a level deeper

@@ -67,6 +67,16 @@ class _Reading(NamedTuple):
             if (ppm := (stream["clock"] or {}).get("drift_ppm")) is not None:
                 drift.add_metric([stream["name"]], ppm)
         yield drift
+        reach = GaugeMetricFamily(
+            "livetaper_history_oldest_timestamp_seconds",
+            "The time of a series' oldest record",
+            labels=["stream", "series"],
+        )
+        for stream in self.streams:
+            for series, time in stream["reach"].items():
+                if time is not None:
+                    reach.add_metric([stream["name"], series], time)
+        yield reach
         states = GaugeMetricFamily("livetaper_state", "1 for its state", labels=["stream", "state"])
         for stream in self.streams:
             for state in _STATES:

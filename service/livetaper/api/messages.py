@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 from starlette.responses import Response
 
-from livetaper.history.records import KINDS, Record, RunInfo, Series
+from livetaper.history.records import KINDS, NO_RUN, Record, RunInfo, Series
 from livetaper.history.selection import Selection, select_frame, select_point, view_of
 from livetaper.stream.output import Model, Status
 
@@ -94,7 +94,7 @@ def _place(kind: str, stream: str, record: Record) -> Json:
     return {
         "type": kind,
         "stream": stream,
-        "run": record.run.number,
+        "run": None if record.run is NO_RUN else record.run.number,
         "index": record.index,
         "time": record.time,
     }

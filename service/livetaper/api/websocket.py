@@ -16,7 +16,7 @@ from livetaper.api.queries import MOST, BlankIsNone, Chosen, Name
 from livetaper.api.replay import Resume, past_damage, stored_records
 from livetaper.engine.events import Kind
 from livetaper.errors import InputError
-from livetaper.history.records import KINDS, Record, RunInfo, Series
+from livetaper.history.records import KINDS, NO_RUN, Record, RunInfo, Series
 from livetaper.history.selection import Selection
 from livetaper.history.store import StoreError
 from livetaper.limits import MIB
@@ -158,7 +158,7 @@ class Session:
 
     async def _send_news(self, news: Record | Model | Status) -> None:
         described = self._described.run if self._described else None
-        if news.run and news.run is not described:
+        if news.run and news.run not in (described, NO_RUN):
             if not isinstance(news, Record) and described and news.run.number < described.number:
                 return
             if not described or news.run.number > described.number:
@@ -173,7 +173,8 @@ class Session:
         self, news: Record | Model, message: str | bytes, status: Status | None, **changes: str
     ) -> None:
         """Send it after any description that it needs, and after word of any hole before it."""
-        if status and not _is_same_run(news.run, self._described.run if self._described else None):
+        described = self._described.run if self._described else None
+        if status and news.run is not NO_RUN and not _is_same_run(news.run, described):
             fields = status.fields | {"settings": news.run.settings} | changes
             await self._describe(Status(news.run, fields))
         if isinstance(news, Record):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from livetaper.history.records import Record, RunInfo, Series
+from livetaper.history.records import NO_RUN, Record, RunInfo, Series
 from livetaper.history.selection import Selection, view_of
 
 LAST_INDEX = 2**62
@@ -23,7 +23,7 @@ class Span:
     start: float = -math.inf
     end: float = math.inf
     step: int = 1
-    first_run: int = 0
+    first_run: int = NO_RUN.number
     last_run: int = LAST_INDEX
     last_order: int = LAST_INDEX
     until: int = LAST_INDEX

@@ -12,7 +12,23 @@ from numpy.typing import NDArray
 from livetaper.engine.arrays import Floats
 from livetaper.engine.events import Frame, Kind
 
-Series = Literal["filtered", "smoothed", "enf_filtered", "enf_smoothed", "alerts"]
+Series = Literal[
+    "filtered",
+    "smoothed",
+    "enf_filtered",
+    "enf_smoothed",
+    "alerts",
+    "markers",
+    "samples",
+    "summary_10",
+    "summary_60",
+    "summary_300",
+    "summary_1800",
+    "enf_summary_10",
+    "enf_summary_60",
+    "enf_summary_300",
+    "enf_summary_1800",
+]
 """A stream's sequences. Each has its own index, which counts on across runs."""
 SERIES: tuple[Series, ...] = get_args(Series)
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -47,9 +63,13 @@ class RunInfo:
         )
 
 
+NO_RUN = RunInfo(-1, 1.0, [], None, 1, 0, 0, {})
+"""The run of a record that belongs to none, like a marker. Stores know it without storing it."""
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class Record:
-    """A frame as `write_frame` gives it, or the JSON of an ENF point or an alert."""
+    """A frame, a summary or a block of samples, or the JSON of an ENF point, alert or marker."""
 
     run: RunInfo
     series: Series
@@ -69,21 +89,31 @@ class FrameData(NamedTuple):
     """(SPECTRA, channels, bins)"""
 
 
+def with_header(header: dict[str, Any], *parts: bytes | memoryview) -> bytes:
+    """The header's length, its JSON padded to a multiple of four bytes, then the parts."""
+    text = orjson.dumps(header, option=orjson.OPT_SERIALIZE_NUMPY)
+    text += b" " * (-len(text) % 4)
+    return b"".join([_LENGTH.pack(len(text)), text, *parts])
+
+
+def split_header(data: bytes) -> tuple[dict[str, Any], memoryview]:
+    end = _LENGTH.size + _LENGTH.unpack_from(data)[0]
+    return orjson.loads(data[_LENGTH.size : end]), memoryview(data)[end:]
+
+
 def write_frame(frame: Frame) -> bytes:
-    """The header's length, a JSON header, then the features and the spectra as float32."""
-    header = orjson.dumps({"flags": frame.flags, "features": list(frame.features)})
-    header += b" " * (-len(header) % 4)
+    """A header, then the features and the spectra as float32."""
     with np.errstate(over="ignore"):
         features = np.array(list(frame.features.values()), "<f4")
         spectra = np.array([getattr(frame, name) for name in SPECTRA], "<f4")
-    return b"".join([_LENGTH.pack(len(header)), header, features.tobytes(), spectra.data])
+    header = {"flags": frame.flags, "features": list(frame.features)}
+    return with_header(header, features.tobytes(), spectra.data)
 
 
 def read_frame(record: Record) -> FrameData:
-    end = _LENGTH.size + _LENGTH.unpack_from(record.data)[0]
-    header = orjson.loads(record.data[_LENGTH.size : end])
+    header, body = split_header(record.data)
     names, channels = header["features"], len(record.run.channels)
-    values = np.frombuffer(record.data, "<f4", offset=end)
+    values = np.frombuffer(body, "<f4")
     split = len(names) * channels
     return FrameData(
         header["flags"],

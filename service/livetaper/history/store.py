@@ -23,6 +23,13 @@ class SavedStream(NamedTuple):
     row: dict[str, Any]
 
 
+class Oldest(NamedTuple):
+    """A series' first record that is still held."""
+
+    position: int
+    time: float
+
+
 class JournalUpdate(NamedTuple):
     keep: int | None = None
     """How many of the earlier entries stay, from the newest back. None for all."""
@@ -62,7 +69,7 @@ class Store(Protocol):
 
     def history(self, key: int) -> History: ...
 
-    def first_index(self, key: int, series: Series) -> int | None: ...
+    def oldest(self, key: int, series: Series) -> Oldest | None: ...
 
     def journal(self, key: int) -> list[bytes]:
         """A stream's entries, oldest first."""

@@ -22,8 +22,22 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _YEAR_10000 = 253_402_300_800
 _RECEIPT_CHARACTERS = 64
 
-_UnixTime = Annotated[float, Field(gt=-_YEAR_10000, lt=_YEAR_10000)]
+UnixTime = Annotated[float, Field(gt=-_YEAR_10000, lt=_YEAR_10000)]
 _Token = Annotated[str, Field(max_length=_RECEIPT_CHARACTERS)]
+
+
+class HeaderMarker(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    sample: Annotated[int, Field(ge=-(2**53), le=2**53)]
+    text: str
+
+    @field_validator("text")
+    @classmethod
+    def _shorten(cls, text: str) -> str:
+        """A long note is no reason to refuse the samples that came with it."""
+        most = limits.MARKER_CHARACTERS
+        return text if len(text) <= most else text[: most - 1] + "…"
 
 
 class Header(BaseModel):
@@ -35,10 +49,11 @@ class Header(BaseModel):
     dtype: Literal["float32", "float64", "int16", "int32"] = "float32"
     scale: float = 1.0
     first_sample: Annotated[int, Field(ge=0, le=2**53)] | None = None
-    start_time: _UnixTime | None = None
-    block_time: _UnixTime | None = None
+    start_time: UnixTime | None = None
+    block_time: UnixTime | None = None
     unit: Annotated[str, Field(max_length=limits.NAME_CHARACTERS)] | None = None
     preset: Literal["general", "eeg", "enf"] | None = None
+    markers: tuple[HeaderMarker, ...] | None = None
     end: bool = False
     receipt: _Token | None = None
     publisher: _Token | None = None

@@ -22,7 +22,7 @@ MEANINGS = {
     "dropped": "Messages dropped because the stream was flooding",
     "takeovers": "Publishers refused because a newer one had taken the name",
     "failures": "Runs given up because the engine failed",
-    "unstored": "Frames, ENF points and alerts that history failed to keep",
+    "unstored": "Records of any series that history failed to keep",
 }
 
 

@@ -57,7 +57,7 @@ class Stretch(NamedTuple):
 class Journal:
     def __init__(self, store: Store, key: int, run: RunState, reach: int) -> None:
         """`reach` is how many samples it must keep. Its first update replaces what is stored."""
-        self._store, self._key, self._run, self._reach = store, key, run, reach
+        self._store, self._key, self._run, self.reach = store, key, run, reach
         self._unsaved: list[Samples] = []
         self._ends: deque[int] = deque()
         """The run's position after each stored entry."""
@@ -86,7 +86,7 @@ class Journal:
         entry = pack(place | {"samples": np.concatenate(self._unsaved)}) if self._unsaved else b""
         if not self.snapshot_is_due:
             return JournalUpdate(0, entry, b"") if self._is_new else JournalUpdate(entry=entry)
-        while self._ends and self._ends[0] <= self._run.position - self._reach:
+        while self._ends and self._ends[0] <= self._run.position - self.reach:
             self._ends.popleft()
         cached = pack(place | {"engine": engine_version()} | snapshot())
         self._room = max(_REPLAY_BYTES, 2 * len(cached))
@@ -105,7 +105,7 @@ class Journal:
     def note_unsaved(self) -> None:
         """Only the samples within reach are held, for the store to get when it is back."""
         held = sum(map(len, self._unsaved))
-        while self._unsaved and held - len(self._unsaved[0]) >= self._reach:
+        while self._unsaved and held - len(self._unsaved[0]) >= self.reach:
             held -= len(self._unsaved.pop(0))
             self.snapshot_is_due = True
 

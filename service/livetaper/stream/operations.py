@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
 from livetaper.errors import LivetaperError
+from livetaper.history.markers import Marker
 from livetaper.history.reader import History
 from livetaper.history.records import Record, RunInfo, Series
 from livetaper.history.selection import Selection
@@ -60,3 +61,8 @@ class Operations(Protocol):
 
     async def model(self, name: str) -> Model | None:
         """None before its first run."""
+
+    async def add_marker(self, name: str, time: float | None, text: str) -> Marker:
+        """Without a time it is at the present, by the open run's clock if there is one."""
+
+    async def delete_marker(self, name: str, marker: Marker) -> None: ...

@@ -15,6 +15,7 @@ from livetaper.engine.events import Alert, EnfPoint, Event, Frame, Parameters
 from livetaper.history.reader import History, Span
 from livetaper.history.records import ENF_SERIES, Record, RunInfo, Series, write_frame
 from livetaper.history.store import StoreError
+from livetaper.history.summaries.builder import SummaryBuilder
 from livetaper.settings import AlertRule
 from livetaper.stream.state import OutputState, RunState
 
@@ -48,6 +49,7 @@ class Output:
         self.outgoing: list[Outgoing] = []
         """What has yet to be stored and sent."""
         self.latest: dict[Series, Record] = {}
+        self.summaries = SummaryBuilder(state.next_index, self.append)
         self._unsmoothed: dict[Series, deque[Record]] = {each: deque() for each in _FILTERED}
 
     def add_events(self, run: RunState, events: Iterable[Event]) -> None:
@@ -66,6 +68,12 @@ class Output:
                         Record(run.info, series, event.index, event.time, _data(event))
                     )
                     self._add_alerts(run.info, self.watcher.observe(event))
+
+    def append(self, run: RunInfo, series: Series, time: float, data: bytes) -> Record:
+        """Under the series' next index. `run` may be `NO_RUN`."""
+        record = Record(run, series, self.state.next_index[series], float(time), data)
+        self._add(record)
+        return record
 
     def recall_unsmoothed(self, history: History) -> None:
         """After a restart, in case they have to stand in."""
@@ -123,6 +131,7 @@ class Output:
         self.outgoing.append(record)
         self.latest[record.series] = record
         self.state.next_index[record.series] = record.index + 1
+        self.summaries.offer(record)
 
 
 def _blank_point(later: EnfPoint, index: int) -> EnfPoint:

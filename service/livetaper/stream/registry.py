@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from livetaper.engine.events import Kind
+from livetaper.history.reach import oldest_records
 from livetaper.history.records import KINDS, SERIES
 from livetaper.history.store import Store, StoreError, StreamUpdate
 from livetaper.ingest.backlog import Backlog
@@ -85,7 +85,7 @@ class Registry:
                 and stream.state.chosen is None
                 and stream.name not in self._planner.configured
                 and not self.backlog.size_of(stream.name)
-                and all(self._store.first_index(stream.key, each) is None for each in SERIES)
+                and all(self._store.oldest(stream.key, each) is None for each in SERIES)
             )
         return False
 
@@ -156,13 +156,16 @@ class Registry:
     def status(self, stream: Stream) -> Status:
         state, now = stream.state, time.monotonic()
         next_index = {kind: state.output.next_index[kind] for kind in KINDS}
+        oldest = oldest_records(self._store, stream.key, state.output.next_index)
+        first_index = {kind: x.position for kind in KINDS if (x := oldest[kind])}
         fields = {
             "name": stream.name,
             "state": self.phase(stream, now),
             "created": state.created,
             "settings": stream.described_settings(),
-            "first_index": {kind: self._first_index(stream, kind) for kind in KINDS},
+            "first_index": next_index | first_index,
             "next_index": next_index,
+            "reach": {name: first and first.time for name, first in oldest.items()},
             "last_time": state.output.last_time,
             "idle_seconds": stream.idle_seconds(now),
             "clock": state.run and state.run.clock.report(),
@@ -178,12 +181,6 @@ class Registry:
             },
         }
         return Status(state.run.info if state.run else None, fields)
-
-    def _first_index(self, stream: Stream, kind: Kind) -> int:
-        with suppress(StoreError):  # readiness reports a failing store
-            if (index := self._store.first_index(stream.key, kind)) is not None:
-                return index
-        return stream.state.output.next_index[kind]
 
     def _new(self, name: str) -> Stream:
         most = self._planner.capacity.streams

@@ -41,6 +41,8 @@ class RunState:
     ended: bool = False
     numbering: Numbering = field(default_factory=Numbering)
     clock: DeviceClock = field(default_factory=DeviceClock)
+    filling_from: int | None = None
+    """The first of the samples that are to be kept, and are in no record yet."""
 
     def seconds_at(self, position: int) -> float:
         """Since the run's first sample, by the device's count."""
@@ -80,6 +82,8 @@ class StreamState:
     output: OutputState = field(default_factory=OutputState)
     ownership: Ownership = field(default_factory=Ownership)
     run: RunState | None = None
+    marker_digests: list[int] = field(default_factory=list)
+    """Of the last messages that had markers and no samples."""
 
 
 def read_state(kind: type[State], saved: Any) -> State:

@@ -25,6 +25,7 @@ from livetaper.stream.continuity import (
     place_of,
 )
 from livetaper.stream.journal import read_last_parameters
+from livetaper.stream.keeper import Keeper
 from livetaper.stream.output import Model, Output
 from livetaper.stream.ownership import DisplacedError, Ownership
 from livetaper.stream.planner import Planner, Signal
@@ -48,6 +49,7 @@ class Stream:
     ) -> None:
         self.key, self.name, self.state = key, name, state
         self.output = Output(state.output)
+        self.keeper = Keeper(state, self.output, store, key)
         self.quiet_since = quiet_since
         """The monotonic time of its last sample, or else of its making."""
         self.false_starts = 0
@@ -118,6 +120,7 @@ class Stream:
         """Work on a window's worth at most, and give back what is left of the message."""
         message, counters = arrival.message, self.state.counters
         header, action = message.header, self._prepare_for(arrival)
+        is_repeat = False
         if (run := self._run) and action is not Action.END:
             hop, first = run.pipeline.layout.hop, first_sample(header, run.state)
             ahead = first - run.state.position
@@ -138,6 +141,9 @@ class Stream:
             counters.add(samples=len(block), duplicates=seen > 0, duplicate_samples=seen)
             if seen + hop < len(message.samples):
                 return message.after(seen + hop)
+            is_repeat = 0 < seen == len(message.samples)
+        if not is_repeat:
+            self.keeper.add_markers_of(message)
         counters.add(messages=1)
         if header.end:
             self._end_run()
@@ -173,6 +179,7 @@ class Stream:
     def abandon_run(self) -> None:
         """Close the run without the engine. Windows that still wait take their filtered values."""
         if run := self.open_run:
+            self.keeper.close_block()
             run.ended = True
             self._run, self._last_entry = None, JournalUpdate(keep=0, snapshot=b"")
             del self._planner.reserved[self.name]
@@ -203,7 +210,9 @@ class Stream:
     def _push(self, run: Run, block: Samples, arrival: Arrival, now: float) -> None:
         self._note_heard(arrival, now)
         self.output.note_silence(run.state, 0.0)
-        self.output.add_events(run.state, run.push(block))
+        events = run.push(block)
+        self.keeper.add_samples(run, block)
+        self.output.add_events(run.state, events)
 
     def _note_heard(self, arrival: Arrival, now: float) -> None:
         self.quiet_since, self.state.last_heard = now, arrival.time + (now - arrival.heard)

@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 import zmq
 
 from livetaper.errors import LivetaperError
+from livetaper.history.markers import Marker
 from livetaper.history.packing import unpack
 from livetaper.history.store import Store, StoreError
 from livetaper.ingest.backlog import Arrival
@@ -62,6 +63,7 @@ class Worker:
         self._receipts: list[tuple[Arrival, str | None]] = []
         self._announced: dict[Stream, tuple[object, ...]] = {}
         self._may_prune = False
+        self._chores: deque[Stream] = deque()
         self._polled: list[Inlet] | None = None
         self._poller = zmq.Poller()
         self._wall_offset = time.time() - time.monotonic()
@@ -85,6 +87,12 @@ class Worker:
     async def model(self, name: str) -> Model | None:
         return await self._call(self._model, name)
 
+    async def add_marker(self, name: str, time: float | None, text: str) -> Marker:
+        return await self._call(self._store_now, name, partial(_add_marker, at=time, text=text))
+
+    async def delete_marker(self, name: str, marker: Marker) -> None:
+        await self._call(self._store_now, name, lambda stream: stream.keeper.delete_marker(marker))
+
     async def _call(self, job: Callable[..., Result], *arguments: object) -> Result:
         """Run `job` between turns. All that it sees, and all that it does, is committed."""
         future: Future[Result] = Future()
@@ -107,7 +115,8 @@ class Worker:
         self._resume_backlog()
         next_tick = worked = 0.0
         while not self._stopping:
-            wait = 0 if backlog or self._may_prune else max(0, next_tick - time.monotonic())
+            is_busy = backlog or self._may_prune or self._chores
+            wait = 0 if is_busy else max(0, next_tick - time.monotonic())
             self._listen(wait, reading_seconds=max(_TURN_SECONDS, worked))
             began = time.monotonic()
             while backlog and time.monotonic() < began + _TURN_SECONDS:
@@ -120,6 +129,8 @@ class Worker:
                 self._tick()
             elif self._may_prune:
                 self._may_prune = self.recorder.prune()
+            if self._chores and not backlog:
+                self._do_chore()
             worked = time.monotonic() - began
         self._shut_down()
 
@@ -218,6 +229,30 @@ class Worker:
         self._commit([stream])
         return self.registry.status(stream)
 
+    def _store_now(self, name: str, change: Callable[[Stream], Result]) -> Result:
+        """For what a person adds, who must be told if it wasn't kept."""
+        stream = self.registry.find(name)
+        if not self.fault:
+            result = change(stream)
+            self._commit([stream])
+            if not self.fault:
+                return result
+        raise StoreError(self.fault)
+
+    def _do_chore(self) -> None:
+        stream = self._chores.popleft()
+        if self.fault or self.registry.streams.get(stream.name) is not stream:
+            return
+        if stream.output.outgoing:
+            self._commit([stream])
+        idle = stream.idle_seconds(time.monotonic())
+        with self.registry.guard(stream), suppress(StoreError):  # the next tick tries again
+            stream.keeper.do_chore(idle)
+            if stream.keeper.has_chores(idle):
+                self._chores.append(stream)
+        if stream.output.outgoing:
+            self._commit([stream])
+
     def _model(self, name: str) -> Model | None:
         model = self.registry.model(name)
         if (stream := self.registry.find(name)).output.outgoing:  # from waking its engine
@@ -228,8 +263,11 @@ class Worker:
         registry, now = self.registry, time.monotonic()
         self._intake.watch_peers()
         self._watch_wall_clock()
+        has_chores = set(self._chores)
         for stream in list(registry.streams.values()):
             idle = stream.idle_seconds(now)
+            if stream not in has_chores and stream.keeper.has_chores(idle):
+                self._chores.append(stream)
             if idle is not None and idle < _TICK_SECONDS:
                 continue
             if stream.open_run and idle:
@@ -239,6 +277,8 @@ class Worker:
             elif registry.is_forgotten(stream, now) and not self.recorder.fault:
                 with suppress(LivetaperError):
                     self._delete(stream.name)
+        if self._chores:  # even a worker that is never idle gets on with them
+            self._do_chore()
         self._may_prune = self.recorder.prune()
         stale = now - _SAVE_SECONDS
         self._commit(
@@ -276,3 +316,9 @@ class Worker:
                 arrival.answer()
         self._wake_reader.close()
         self._wake_writer.close()
+
+
+def _add_marker(stream: Stream, at: float | None, text: str) -> Marker:
+    if at is None and (run := stream.open_run):
+        at = run.time_at(run.position) + (stream.idle_seconds(time.monotonic()) or 0)
+    return stream.keeper.add_marker(time.time() if at is None else at, text)

@@ -113,7 +113,8 @@ class Pruner:
         for (stream,) in self._connection.execute(query).fetchall():
             # A little more than is needed, so that not every commit is followed by a step.
             if self._delete(self._oldest_of(stream), min(excess + most // 1000, _STEP_BYTES)):
-                first_run = min((row.run for row in self._oldest_of(stream, 1)), default=math.inf)
+                runs = [row.run for row in self._oldest_of(stream, 1) if row.run >= 0]
+                first_run = min(runs, default=math.inf)
                 self._connection.execute(
                     "DELETE FROM runs WHERE stream = ? AND number < ?", (stream, first_run)
                 )

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetaper.history.reader import BATCH_RECORDS, History, Span
-from livetaper.history.records import Record, RunInfo, Series
+from livetaper.history.records import NO_RUN, Record, RunInfo, Series
 from livetaper.history.sqlite import tables
 from livetaper.history.sqlite.database import DamageError, is_damage, open_to_read
 from livetaper.history.sqlite.files import Files
@@ -44,7 +44,7 @@ class _Place(NamedTuple):
 class SqliteHistory(History):
     def __init__(self, files: Files, stream: int) -> None:
         self._files, self._stream = files, stream
-        self._runs: dict[int, RunInfo | None] = {}
+        self._runs: dict[int, RunInfo | None] = {NO_RUN.number: NO_RUN}
         self._current: sqlite3.Connection | None = None
         self._has_complained = False
 

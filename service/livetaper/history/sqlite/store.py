@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from livetaper.history.age_clock import AgeClock, first_note
 from livetaper.history.packing import pack_fields, unpack
-from livetaper.history.records import Record, RunInfo, Series
+from livetaper.history.records import NO_RUN, Record, RunInfo, Series
 from livetaper.history.retention import Retention
 from livetaper.history.sqlite import database, tables
 from livetaper.history.sqlite.database import is_damage, passing_damage
@@ -24,7 +24,7 @@ from livetaper.history.sqlite.salvage import Salvage, set_aside
 from livetaper.history.sqlite.spare_rows import SpareRows
 from livetaper.history.sqlite.tables import BACKLOG, CLOCK, PROBE, StreamRow
 from livetaper.history.sqlite.write_log import WriteLog
-from livetaper.history.store import JournalUpdate, SavedStream, StoreError, StreamUpdate
+from livetaper.history.store import JournalUpdate, Oldest, SavedStream, StoreError, StreamUpdate
 from livetaper.limits import MIB
 
 log = logging.getLogger(__name__)
@@ -181,9 +181,9 @@ class SqliteStore:
             self._note_clock()
 
     def _add_records(self, stream: int, records: Sequence[Record]) -> None:
-        run, now = None, self._clock.now()
+        run, now = NO_RUN, self._clock.now()
         for record in records:
-            if record.run is not run:
+            if record.run is not run and record.run is not NO_RUN:
                 run = record.run
                 self._add_run(stream, run)
             place = (stream, record.series, record.index, run.number, record.time, now)
@@ -287,18 +287,20 @@ class SqliteStore:
     def history(self, key: int) -> SqliteHistory:
         return SqliteHistory(self._files, key)
 
-    def first_index(self, key: int, series: Series) -> int | None:
-        def ask(connection: sqlite3.Connection) -> list[int]:
-            query = "SELECT min(position) FROM records WHERE stream = ? AND series = ?"
-            (index,) = connection.execute(query, (key, series)).fetchone()
-            return [index] if isinstance(index, int) else []
+    def oldest(self, key: int, series: Series) -> Oldest | None:
+        def ask(connection: sqlite3.Connection) -> list[Oldest]:
+            query = "SELECT min(position), time FROM records WHERE stream = ? AND series = ?"
+            match connection.execute(query, (key, series)).fetchone():
+                case (int(position), float(time)):
+                    return [Oldest(position, time)]
+            return []
 
-        def ask_all() -> list[int]:
-            indexes = ask(self._connection)
+        def ask_all() -> list[Oldest]:
+            found = ask(self._connection)
             for path in self._files.damaged:
                 with passing_damage(), closing(database.open_to_read(path, "immutable=1")) as old:
-                    indexes += ask(old)
-            return indexes
+                    found += ask(old)
+            return found
 
         return min(self._read(ask_all), default=None)
 
