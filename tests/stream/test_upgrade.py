@@ -31,9 +31,12 @@ def send(service, name, part, **header):
     block = np.split(samples, [round(killed_at * rate)])[part]
     header |= {"sample_rate": rate, "start_time": START, "unit": "uV", "receipt": name}
     with service.sender() as sender:
-        sender.send(name, block, first_sample=first, **header)
-        while sender.socket.recv() != b"\x01\xffreceipt " + name.encode():
-            pass
+        # The release takes a snapshot at the first commit after it is due. A receipt forces one.
+        for piece in np.split(block, [91 * 200] if (name, part) == ("old", 0) else []):
+            sender.send(name, piece, first_sample=first, **header)
+            first += len(piece)
+            while sender.socket.recv() != b"\x01\xffreceipt " + name.encode():
+                pass
 
 
 def histories(service):
