@@ -162,3 +162,28 @@ def test_channels_in_rows_are_turned_with_a_warning(tmp_path, width):
 @pytest.mark.parametrize("text", ["time,Fp1\n", "Dear colleague,\nhere is the data.\n", "\n\n"])
 def test_no_numbers(tmp_path, text):
     assert "no rows of numbers" in refusal(saved(tmp_path, text), sample_rate=1)
+
+
+@pytest.mark.parametrize(
+    "note", ['"eyes\nshut"', '"a, ""b""\n\n12\nc"', '"stray', '5" screen', '"']
+)
+@pytest.mark.parametrize("is_first", [False, True])
+def test_quoted_cell_may_hold_line_breaks_and_swallows_no_rows(tmp_path, note, is_first):
+    notes = ["ok"] * 300
+    notes[63] = notes[150] = notes[151] = note
+    names, columns = "time,C3,C4,note", [TIMES, SAMPLES, notes]
+    if is_first and "\n" in note:
+        names, columns = "note,time,C3,C4", [notes, TIMES, SAMPLES]
+    text = table_text(names, *columns)
+    assert_array_equal(read(saved(tmp_path, text)).samples, SAMPLES)
+    line = text.count("\n") + 1
+    assert f"line {line} " in refusal(saved(tmp_path, text + "a,b,c,d\n" + text[-60:]))
+
+
+@pytest.mark.parametrize("padding", ["", "\0" * 50], ids=["bare", "zeros"])
+def test_table_cut_anywhere_in_a_row_is_warned_of(tmp_path, padding):
+    text = table_text("time,C3,C4", TIMES, np.char.mod("%.2f", SAMPLES))
+    for cut in range(2, len(text.splitlines()[-1]) + 1):
+        signal = read(saved(tmp_path, text[:-cut] + padding))
+        assert_array_equal(signal.samples, SAMPLES[:-1])
+        assert re.search("Warning: .* cut short", signal.notes)

@@ -59,3 +59,14 @@ def test_wrong_checksum_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-8] + bytes(8))
     with pytest.raises(InputError, match="can't be unpacked"):
         open_table(Request(path))
+
+
+def test_gz_cut_short_gives_its_whole_rows_and_a_warning(tmp_path):
+    path = gz(tmp_path, TEXT.encode())
+    whole = path.read_bytes()
+    for length in range(9000, 9012):
+        path.write_bytes(whole[:length])
+        signal = open_table(Request(path))
+        assert signal.length > 1000
+        assert_array_equal(samples_of(signal), SAMPLES[: signal.length])
+        assert any("Warning: the file is cut short" in note for note in signal.notes)

@@ -26,6 +26,10 @@ def bursts(rate, size, spacing):
     ("line", "rate"),
     [
         ("%Sample Rate = 250.0 Hz", 250),
+        ("samplerate..= 250.000", 250),
+        ("Sampling.Rate ........ 200", 200),
+        ("Sample rate [Hz] ....: 128", 128),
+        ("# fs = 0.5", 0.5),
         ("# fs=173.61", 173.61),
         ("# sampling_frequency: 1e3", 1000),
         ("Sampling rate (Hz),512", 512),
@@ -115,6 +119,12 @@ def test_gaps_all_through_a_long_file(tmp_path):
         ("%Y-%m-%dT%H:%M:%S.%f+02:00", 1_711_411_195 - 7200),
         ("%d.%m.%Y %H:%M:%S.%f", START.timestamp()),
         ("%m/%d/%Y %I:%M:%S.%f %p", START.timestamp()),
+        ("%d %b %Y %H:%M:%S.%f", START.timestamp()),
+        ("%d-%b-%y %H:%M:%S.%f", START.timestamp()),
+        ('"%A, %B %d, %Y %I:%M:%S.%f %p"', START.timestamp()),
+        ("%a %b %d %H:%M:%S.%f %Y", START.timestamp()),
+        ("%d %B %Y %H:%M:%S.%f UTC", 1_711_411_195),
+        ("%d/%m/%Y %H:%M:%S.%f +0200", 1_711_411_195 - 7200),
         ("%H:%M:%S.%f", None),
         ("%M:%S.%f", None),
     ],
@@ -172,3 +182,14 @@ def test_time_column_flag(tmp_path):
     assert (signal.sample_rate, signal.channels) == (250, ("EEG", "C4"))
     holed = timed(tmp_path, ROWS / 250, kept=np.r_[:100, 200:300])
     assert read(holed, time_column="none", sample_rate=250).length == 200
+
+
+@pytest.mark.parametrize("date", ["5 Mar 2024", "2024-03-05", "05.03.2024", "05/03/2024"])
+def test_date_in_a_column_of_its_own(tmp_path, date):
+    times = [f"10:00:{row / 100:05.2f}" for row in range(300)]
+    signal = read(saved(tmp_path, table_text("Date,Time,EEG", [date] * 300, times, SAMPLES[:300])))
+    if "/" in date:
+        assert signal.start_time is None
+        assert "no sure reading" in signal.notes
+    else:
+        assert signal.start_time == datetime(2024, 3, 5, 10).timestamp()

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 import numpy as np
@@ -26,16 +26,40 @@ _GROUPED = {
 }
 _CLOCK = re.compile(
     r"(?:^|[ T_-])(?:(\d+):)?(\d\d?):(\d\d)(?:[.,:](\d+))?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(?:z|utc|gmt|[+-]\d\d:?\d\d)?$",
+    r"\s*(z|utc|gmt|[+-]\d\d:?\d\d)?$",
     re.I,
 )
 _DATE = re.compile(r"(\d{1,4})([./-])(\d\d?)\2(\d{1,4})")
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})(?:r?uary|ch|il|e|y|ust|t|t?ember|o?ber)?\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_NAMED_DATES = [
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?{form}", re.I)
+    for form in (
+        rf"{_DAY}[ /-]?{_MONTH},?[ /-]?(?P<year>\d\d(?:\d\d)?)(?:[ ,T:_]+(?P<time>.*))?",
+        rf"{_MONTH}[ /-]+{_DAY},?[ /-](?P<year>\d{{4}})(?:[ ,T_]+(?P<time>.*))?",
+        rf"(?P<year>\d{{4}})[ /-]{_MONTH}[ /-]{_DAY}(?:[ ,T_]+(?P<time>.*))?",
+        rf"{_MONTH} +{_DAY} (?P<time>\d.*) (?P<year>\d{{4}})",
+    )
+]
 
 
 def _tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_SPELLINGS)
     return cell.strip().strip("'")
+
+
+def _tidy_stamp(cell: str) -> str:
+    """With a month's name, the date is spelled again: `5 Mar 2024` as `2024-03-05`."""
+    cell = _tidy(cell)
+    if re.search(r"[A-Za-z]{3}", cell):
+        for date in filter(None, (form.fullmatch(cell) for form in _NAMED_DATES)):
+            year = int(date["year"])
+            year += 0 if year > 99 else 2000 if year < 69 else 1900
+            month = _MONTHS.index(date["month"].casefold()) + 1
+            return f"{year:04}-{month:02}-{int(date['day']):02} {date['time'] or ''}".rstrip()
+    return cell
 
 
 def is_missing(cell: str) -> bool:
@@ -49,6 +73,7 @@ def kind_of(cell: str) -> Kind:
         return "empty"
     if _NUMBER.fullmatch(cell) or is_missing(cell):
         return "number"
+    cell = _tidy_stamp(cell)
     is_stamp = _DATE.fullmatch(cell) or _CLOCK.search(cell)
     return "stamp" if is_stamp and not re.search(r"[;\t=]|: ", cell) else "text"
 
@@ -84,7 +109,7 @@ def numbers(cells: Sequence[str], decimal: Decimal) -> Floats:
     """`number` for a whole column, quickly where it is plain."""
     try:
         if decimal == "point":
-            return np.array(cells, dtype=np.float64)
+            return np.array([cell or "nan" for cell in cells], dtype=np.float64)
         if "." not in (joined := "\n".join(cells)):
             return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64)
     except ValueError:
@@ -94,7 +119,7 @@ def numbers(cells: Sequence[str], decimal: Decimal) -> Floats:
 
 def moment(cell: str) -> datetime | None:
     """The date and time in a cell, unless it has no date or the date could be read two ways."""
-    cell = _tidy(cell)
+    cell = _tidy_stamp(cell)
     try:
         return datetime.fromisoformat(cell)
     except ValueError:
@@ -110,7 +135,9 @@ def moment(cell: str) -> datetime | None:
     else:
         return None
     seconds = datetime(year, month, day, tzinfo=UTC).timestamp() + time_of_day(cell)
-    return datetime.fromtimestamp(seconds, UTC).replace(tzinfo=None)
+    named = clock[6] if (clock := _CLOCK.search(cell)) else None
+    zone = datetime.strptime("Z" if named.isalpha() else named, "%z").tzinfo if named else None
+    return (datetime(1970, 1, 1) + timedelta(seconds=seconds)).replace(tzinfo=zone)
 
 
 def calendar_seconds(cell: str) -> float:
@@ -129,7 +156,7 @@ def time_of_day(cell: str) -> float:
         if is_missing(cell):
             return math.nan
         raise ValueError(cell)
-    hours, minutes, seconds, fraction, half = clock.groups()
+    hours, minutes, seconds, fraction, half, _ = clock.groups()
     if hours is None and fraction is None and (clock.start() or half):  # hh:mm, after a date
         hours, minutes, seconds = minutes, seconds, "0"
     hour = int(hours or 0)
@@ -138,8 +165,21 @@ def time_of_day(cell: str) -> float:
     return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
 
 
+def second_digits(cell: str) -> list[int]:
+    """Where the digits of a stamp's seconds are, from the tens on. Empty unless it has hours."""
+    clock = _CLOCK.search(cell)
+    if not clock or clock[1] is None:
+        return []
+    return [*range(*clock.span(3)), *range(*clock.span(4))]
+
+
+def has_date(cell: str) -> bool:
+    return bool(_DATE.match(_tidy_stamp(cell)))
+
+
 def starts_with_year(cell: str) -> bool:
-    return bool(re.match(r"\s*\d{4}[\d./-]", cell))
+    """Or has a month's name, which leaves as little doubt."""
+    return bool(re.match(r"\d{4}[\d./-]", _tidy_stamp(cell)))
 
 
 def clock_cycle(cell: str) -> float | None:

@@ -51,9 +51,9 @@ class Clock:
     def add(self, rows: Ints, places: Floats, stamps: Floats) -> None:
         """`places` are the rows' sample numbers, by the file's counter if it has one."""
         new = np.column_stack([rows, places, stamps])[np.isfinite(stamps)]
-        held = np.concatenate([self._held, new])
         # Of rows that share a time stamp, only the first says anything.
-        self._held = held[np.diff(held[:, 2], prepend=np.nan) != 0]
+        before = self._held[-1, 2] if len(self._held) else np.nan
+        self._held = np.concatenate([self._held, new[np.diff(new[:, 2], prepend=before) != 0]])
         while len(self._held) >= _SPAN + 2 * LASTING:
             self._fit(self._held[: _SPAN + 2 * LASTING], _SPAN + LASTING)
             self._held, self._settled = self._held[_SPAN:], LASTING

@@ -41,16 +41,15 @@ class Columns:
     counter: tuple[int, SampleCounter] | None
     readers: dict[int, Callable[[Batch], Floats]]
     device: Device | None
+    unset_below: float
+    """A time stamp nearer to 0 than this was written before the clock ran."""
 
 
 def assign_columns(table: Table, request: Request) -> Columns:
     dialect = table.dialect
     labels = [label.strip("'") for label in _padded(dialect.names, table.width)]
     _refuse_interleaved(table, labels)
-    kinds = [
-        kind if kind not in ("", "empty") else cells.kind_of(table.first_cell(column))
-        for column, kind in enumerate(_padded(dialect.kinds, table.width))
-    ]
+    kinds = table.kinds
     head = _readable_head(table, kinds)
     numeric = {column: values for column, values in head.items() if kinds[column] == "number"}
     device = recognise(dialect.preamble, dialect.names and labels, numeric) if numeric else None
@@ -90,7 +89,16 @@ def assign_columns(table: Table, request: Request) -> Columns:
     for place in (time, found and found[0]):
         if place is not None:
             readers[place] = _reader(table, kinds, place)
-    return Columns(names, signals, units, time, found, readers, device)
+    unset = _unset_below(head[time]) if time in head else 0.0
+    return Columns(names, signals, units, time, found, readers, device, unset)
+
+
+def _unset_below(stamps: Floats) -> float:
+    if is_unix_time(stamps):
+        return 86_400  # 1 January 1970, in any time zone
+    ticks = np.unique(abs(stamps[np.isfinite(stamps) & (stamps != 0)]))
+    is_far_from_zero = len(ticks) > 2 and ticks[0] > 100 * np.median(np.diff(ticks))
+    return float(np.finfo(float).tiny) if is_far_from_zero else 0.0
 
 
 def _refuse_interleaved(table: Table, labels: list[str]) -> None:
@@ -123,11 +131,11 @@ def _padded(row: Sequence[str] | None, width: int) -> list[str]:
     return [*(row or []), *[""] * width][:width]
 
 
-def _reader(table: Table, kinds: list[str], column: int) -> Callable[[Batch], Floats]:
+def _reader(table: Table, kinds: list[cells.Kind], column: int) -> Callable[[Batch], Floats]:
     return table.stamp_reader(column) if kinds[column] == "stamp" else table.number_reader(column)
 
 
-def _readable_head(table: Table, kinds: list[str]) -> dict[int, Floats]:
+def _readable_head(table: Table, kinds: list[cells.Kind]) -> dict[int, Floats]:
     """The first values of each column. A fault matters only if its column is used."""
     head = {}
     for column, kind in enumerate(kinds):

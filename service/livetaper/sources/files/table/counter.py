@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from livetaper.engine.arrays import Floats
+from livetaper.engine.arrays import Bools, Floats
 
 _LONGEST_PACKET = 64
 _STUTTER = 3
 """A count that falls back by this many steps or fewer is out of order, not a whole cycle on."""
+WITNESSES = 9
+"""The counts after a jump that say whether it lasted."""
 
 
 @dataclass(frozen=True)
@@ -27,16 +29,42 @@ class SampleCounter:
     def cycle_samples(self) -> int | None:
         return self.cycle and self.cycle // self.step * self.repeats
 
-    def missing(self, counts: Floats) -> Floats:
-        """Samples lost before each count but the first. Negative where the count stutters."""
-        counts = np.where(counts == 0, self.zero, counts)
-        jumps = np.diff(counts)
-        cycle = self.cycle or np.where(counts[:-1] < 256, 256, 65_536)
-        wrapped = (jumps < -_STUTTER * self.step) & (counts[:-1] - counts[1:] < cycle)
+    def follow(self, rows: Floats, counts: Floats, judged: int) -> tuple[Floats, Bools]:
+        """The samples lost before each count, and whether it is believed, as the first is.
+
+        A loss is negative where the count falls back. Counts past `judged` are only witnesses.
+        """
+        lost, believed = np.zeros(len(counts)), np.ones(len(counts), dtype=bool)
+        # A row with no count is still a sample.
+        lost[1:] = self._lost(counts[:-1], counts[1:], np.diff(rows))
+        settled = 0
+        for at in np.flatnonzero(lost[:judged]).tolist():
+            if at <= settled:
+                continue
+            last = at - 1
+            for settled in range(at, judged):
+                ahead = slice(settled, settled + 1 + WITNESSES)
+                jump, *later = self._lost(counts[last], counts[ahead], rows[ahead] - rows[last])
+                # A real loss shows in every later count too. A garbled count stands alone.
+                against = sum(0 <= each < (jump if jump >= 0 else np.inf) for each in later)
+                if against < max(1, len(later) / 3):
+                    lost[settled] = jump
+                    break
+                lost[settled], believed[settled] = 0, False
+        return lost[:judged], believed[:judged]
+
+    def _lost(self, before: Floats, after: Floats, rows_apart: Floats) -> Floats:
+        before, after = (np.where(each == 0, self.zero, each) for each in (before, after))
+        jumps = after - before
+        cycle = self.cycle or np.where(before < 256, 256, 65_536)
+        wrapped = (jumps < -_STUTTER * self.step) & (-jumps < cycle)
         if not self.cycle:  # so a fall may as well be a restart
-            wrapped &= (jumps + cycle < 64) & (counts[:-1] % 50 != 49)
+            wrapped &= (jumps + cycle < 64) & (before % 50 != 49)
         steps = np.round(np.where(wrapped, jumps + cycle, jumps) / self.step)
-        lost: Floats = steps - 1 if self.repeats == 1 else np.maximum(steps - 1, 0) * self.repeats
+        due = np.ceil(rows_apart / self.repeats)
+        lost: Floats = steps - due
+        if self.repeats > 1:  # the rows may lie within one packet fewer
+            lost = np.where(lost == -1, 0, lost) * self.repeats
         return lost
 
 
@@ -56,12 +84,15 @@ def learn_counter(counts: Floats) -> SampleCounter | None:
     repeats, repeating = Counter(np.diff(changes)).most_common(1)[0]
     if step < 1 or repeats > _LONGEST_PACKET or min(stepping, repeating + 1) < 0.7 * len(changes):
         return None
-    falls = before - after
+    # A garbled count is in step with neither of its neighbours, and says nothing of the cycle.
+    in_step = after - before == step
+    is_sound = np.append(True, in_step[:-1]) & np.append(in_step[1:], True)
+    falls = (before - after)[is_sound]
     wraps = Counter(falls[falls > _STUTTER * step])
     # Samples lost at a wrap shorten its fall, so the longest is right once it can be trusted.
-    longest = np.ptp(counts) + step
+    longest = after[in_step].max() - before[in_step].min() + step
     trusted = [fall + step for fall, seen in wraps.most_common(1) if seen > 1]
-    if wraps and np.log2(longest) % 1 == 0:
+    if (before - after > _STUTTER * step).any() and np.log2(longest) % 1 == 0:
         trusted = [longest]
     cycle = int(trusted[0]) if trusted else None
     return SampleCounter(int(step), int(repeats), cycle, float(zero))

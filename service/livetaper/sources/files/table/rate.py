@@ -10,8 +10,8 @@ from livetaper.sources.files.table.clock import Clock
 from livetaper.sources.files.table.dialect import Dialect
 
 _DECLARED = re.compile(
-    r"(?:sampl\w*?[ _-]*(?:rate|freq\w*)|sampled at|\b(?:fs|srate|sfreq)|^\W*rate)"
-    r"[ _(\[]*(?P<before>k?hz)?[\s)\]:=,;\"]+(?:eeg_)?"
+    r"(?:sampl\w*?[ _.-]*(?:rate|freq\w*)|sampled at|\b(?:fs|srate|sfreq)|^\W*rate)"
+    r"[ _.(\[]*(?:in )?(?P<before>k?hz)?(?:[\s.)\]:=,;|\"'_>-]*[\s)\]:=,;|\"]|\.{2,})(?:eeg_)?"
     r"(?P<whole>\d+)(?:(?P<mark>[.,' ])(?P<fraction>\d+))?(?P<power>e[+-]?\d+)?\s*(?P<after>k?)",
     re.I,
 )

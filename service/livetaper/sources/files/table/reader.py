@@ -11,6 +11,7 @@ from livetaper.sources.files.channels import listed
 from livetaper.sources.files.request import SECONDS_PER_UNIT, Request
 from livetaper.sources.files.table import cells, rate
 from livetaper.sources.files.table.columns import Columns, assign_columns
+from livetaper.sources.files.table.gaps import find_gaps, weigh_counter
 from livetaper.sources.files.table.rows import Table
 from livetaper.sources.files.table.survey import Survey, read_columns, survey_table
 from livetaper.sources.files.units import unify
@@ -20,6 +21,14 @@ _SLOWEST_HEADSET = 50
 
 
 def open_table(request: Request) -> Signal:
+    try:
+        with np.errstate(all="ignore"):  # cells may hold infinities
+            return _open(request)
+    except MemoryError:
+        raise InputError("its lines are too long to hold; save it with one sample a row") from None
+
+
+def _open(request: Request) -> Signal:
     table = Table(request)
     columns = assign_columns(table, request)
     notes = table.notes
@@ -36,19 +45,24 @@ def open_table(request: Request) -> Signal:
     if others and not request.channels:
         notes.append(f"Left out: {listed(others)}. --channels chooses others.")
 
+    if survey.placeholders:
+        notes.append(f"Rows of zeros with no time, left out: {survey.placeholders}.")
+
+    columns, survey = weigh_counter(columns, survey, notes)
     seconds = _seconds_per_unit(request, table, columns, survey)
     sample_rate = _sample_rate(request, declared, columns, survey, seconds, notes)
-    gaps = _all_gaps(columns, survey, notes)
+    gaps = find_gaps(columns, survey, notes)
     if gaps:
         lost = sum(gaps.values())
         notes.append(f"Gaps: {len(gaps)}, with {lost} samples ({lost / sample_rate:.4g} s) lost.")
     unit, factors = unify([columns.units[column] for column in signals], notes)
+    start_time = _start_time(table, columns, survey, seconds, notes)
     return Signal(
         sample_rate=sample_rate,
         channels=tuple(signals.values()),
-        blocks=_blocks(table, columns, dict(zip(signals, factors, strict=True)), survey.rows, gaps),
+        blocks=_blocks(table, columns, dict(zip(signals, factors, strict=True)), survey, gaps),
         unit=unit,
-        start_time=_start_time(table, columns, survey, seconds),
+        start_time=start_time,
         length=survey.rows + sum(gaps.values()),
         notes=tuple(notes),
     )
@@ -120,30 +134,8 @@ def _sample_rate(
     return declared or measured
 
 
-def _all_gaps(columns: Columns, survey: Survey, notes: list[str]) -> dict[int, int]:
-    """The counter's gaps, and those that only the time stamps show."""
-    gaps = dict(survey.gaps)
-    jumps = survey.clock.jumps if survey.clock.is_even else {}
-    # A wrapping counter is exact, but blind to whole cycles.
-    cycle = (columns.counter and columns.counter[1].cycle_samples) or 1
-    back = []
-    for row, size in jumps.items():
-        counted = gaps.get(row, 0)
-        # Losing just under a whole cycle looks like a stutter.
-        is_stutter = cycle > 1 and -cycle < 2 * counted < 0
-        gaps[row] = (counted if is_stutter else max(counted, 0)) + round(size / cycle) * cycle
-        if size < 0 and gaps[row] < 0:
-            back.append(row)
-    if back:
-        notes.append(
-            f"Warning: the time steps back at data row {listed(str(row + 1) for row in back)}. "
-            "Rows are read in the file's order."
-        )
-    return {row: size for row, size in sorted(gaps.items()) if size > 0}
-
-
 def _start_time(
-    table: Table, columns: Columns, survey: Survey, seconds: float | None
+    table: Table, columns: Columns, survey: Survey, seconds: float | None, notes: list[str]
 ) -> float | None:
     if columns.time is None or seconds is None:
         return None
@@ -151,19 +143,35 @@ def _start_time(
     if cells.kind_of(first) != "stamp":
         start = survey.first_stamp * seconds
         return start if 6e8 < start < 4e9 else None
-    with suppress(ValueError, OverflowError, OSError):
-        if moment := cells.moment(first):
-            return moment.timestamp()  # in this machine's time zone, unless it names one
+    # The date may have a column of its own.
+    dated = (c for c in (columns.time, *range(table.width)) if table.kinds[c] == "stamp")
+    date = next((c for c in dated if cells.has_date(table.first_cell(c))), None)
+    if date is None:
+        return None
+    for day, time in zip(table.head.columns[date], table.head.columns[columns.time], strict=True):
+        with suppress(ValueError, OverflowError, OSError):
+            moment = cells.moment(time if date == columns.time else f"{day.strip()} {time.strip()}")
+            if moment and not (columns.unset_below and moment.year <= 1970 and survey.placeholders):
+                return moment.timestamp()  # in this machine's time zone, unless it names one
+            if not moment and not cells.is_missing(time):
+                break
+    notes.append(
+        f"The date in {table.first_cell(date).strip()!r} has no sure reading, so the start time "
+        "is unknown. Save dates with the year first."
+    )
     return None
 
 
 def _blocks(
-    table: Table, columns: Columns, factors: dict[int, float], rows: int, gaps: dict[int, int]
+    table: Table, columns: Columns, factors: dict[int, float], survey: Survey, gaps: dict[int, int]
 ) -> Iterator[Block]:
     gap_rows = np.array(list(gaps), dtype=int)
     row = position = 0
-    for values in read_columns(table, columns, notes=[]):
-        samples = np.column_stack([values[column] * each for column, each in factors.items()])
+    wanted, rows = columns.readers if survey.placeholders else columns.signals, survey.rows
+    for values in read_columns(table, columns, wanted, Survey(), notes=[]):
+        samples = np.array([values[column] for column in factors]).T
+        with np.errstate(over="ignore"):
+            samples = np.multiply(samples, list(factors.values()), order="C")
         samples = samples[: rows - row]  # the file may have grown since the survey
         inside = gap_rows[slice(*np.searchsorted(gap_rows, [row + 1, row + len(samples)]))]
         for start, stop in pairwise([row, *inside.tolist(), row + len(samples)]):

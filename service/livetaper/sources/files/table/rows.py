@@ -1,9 +1,9 @@
 """A text table's rows, a batch at a time."""
 
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import chain, islice, pairwise, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -12,25 +12,26 @@ from livetaper.engine.arrays import Floats
 from livetaper.errors import InputError
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.table import cells
-from livetaper.sources.files.table.dialect import (
-    WHITESPACE,
-    detect_dialect,
-    is_comment,
-    is_prose,
-    split,
-)
+from livetaper.sources.files.table.dialect import detect_dialect, is_comment, split
+from livetaper.sources.files.table.lines import PADDING, Stretch, stretches
 from livetaper.sources.files.table.packed import open_contents
+from livetaper.sources.files.table.plain import PlainParser, Spelling
+from livetaper.sources.files.table.sieve import Row, Sieve
 from livetaper.sources.files.text_encoding import detect_encoding
 
 _OPENING_BYTES = 1 << 21
 _OPENING_LINES = 4096
 _BATCH_CELLS = 1 << 17
+_FEWEST_IN_BULK = 64
+"""Lines."""
 
 
 class Batch(NamedTuple):
     lines: Sequence[int]
     """Each row's line in the file, from 1."""
     columns: list[tuple[str, ...]]
+    parsed: Mapping[int, Floats] = {}
+    """In place of `columns`, where the rows were parsed in bulk."""
 
 
 class Table:
@@ -40,6 +41,7 @@ class Table:
             start = io.BufferedReader(contents).read(_OPENING_BYTES)
         self._encoding = request.encoding or detect_encoding(start)
         self.notes: list[str] = []
+        self._is_cut_short = False
         self._transposed: list[str] | None = None
         opening = self._opening()
         self.dialect = detect_dialect(opening, request.decimal)
@@ -51,28 +53,48 @@ class Table:
             opening = self._opening()
             self.dialect = detect_dialect(opening, request.decimal)
         self.width = max(len(self.dialect.kinds), len(self.dialect.names or ()))
-        self._double_spaced = not any(map(str.strip, opening[len(self.dialect.preamble) + 1 :: 2]))
+        self._first_lines = opening[len(self.dialect.preamble) :]
 
     @cached_property
     def head(self) -> Batch:
         """The first rows, from which the columns' roles are worked out."""
-        return self._batch(list(islice(self._rows(timed=True, notes=[]), _OPENING_LINES)))
+        sieve = self._sieve(timed=True)
+        rows = chain.from_iterable(map(sieve.rows, self._body()))
+        return self._batch(list(islice(rows, min(_OPENING_LINES, 64 + (1 << 20) // self.width))))
+
+    @cached_property
+    def kinds(self) -> list[cells.Kind]:
+        """What each column holds. One that is mostly empty goes by its first cell."""
+        usual = self.dialect.kinds
+        return [
+            usual[c]
+            if c < len(usual) and usual[c] != "empty"
+            else cells.kind_of(self.first_cell(c))
+            for c in range(self.width)
+        ]
 
     def first_cell(self, column: int) -> str:
         return next((cell for cell in self.head.columns[column] if not cells.is_missing(cell)), "")
 
-    def batches(self, timed: bool, notes: list[str]) -> Iterator[Batch]:
-        """Every row. `timed` says that a column shows where samples are missing."""
-        rows = self._rows(timed, notes)
-        while batch := list(islice(rows, 1 + _BATCH_CELLS // (self.width + 4))):
-            yield self._batch(batch)
+    def batches(self, timed: bool, notes: list[str], only: Collection[int] = ()) -> Iterator[Batch]:
+        """Every row. `timed` says that a column shows where samples are missing.
+
+        It is much quicker if `only` names the columns that will be read, each through its reader.
+        """
+        sieve = self._sieve(timed)
+        plain = PlainParser(self.dialect, {c: self._spelling(c) for c in only}) if only else None
+        for stretch in self._body():
+            yield from self._read(stretch, sieve, plain)
+        notes += sieve.notes()
+        if self._is_cut_short:
+            notes.append("Warning: the file is cut short. The rows before the cut are read.")
 
     def number_reader(self, column: int) -> Callable[[Batch], Floats]:
-        decimal = self._request.decimal or self._decimal_mark(column)
-        if "point" in self._marks[column] and self._marks[column] != {"point", "comma"}:
-            decimal = "point"  # a time column often keeps its points among decimal commas
+        decimal = self._decimal(column)
 
         def read(batch: Batch) -> Floats:
+            if batch.parsed:
+                return batch.parsed[column]
             try:
                 return cells.numbers(batch.columns[column], decimal)
             except ValueError:
@@ -81,10 +103,41 @@ class Table:
         return read
 
     def stamp_reader(self, column: int) -> Callable[[Batch], Floats]:
-        """Seconds. Unless the year comes first, the time of day: 01/02 has two readings."""
+        """Seconds. Unless the date has one reading, as 01/02 hasn't, the time of day."""
+        convert = self._to_seconds(column)
+        return lambda batch: (
+            batch.parsed[column]
+            if batch.parsed
+            else _each(convert, batch, column, "a date or time")
+        )
+
+    def _read(self, stretch: Stretch, sieve: Sieve, plain: PlainParser | None) -> Iterator[Batch]:
+        """In bulk; failing that in parts, so that one odd line slows only its neighbours."""
+        count = len(stretch.lines)
+        is_clear = not (sieve.is_waiting or stretch.is_last)
+        if plain and is_clear and (parsed := plain.parse(stretch.lines)):
+            yield Batch(stretch.numbers, [], parsed)
+        elif plain and count >= 2 * _FEWEST_IN_BULK:
+            size = max(_FEWEST_IN_BULK, count // 8 + 1)
+            for start in range(0, count, size):
+                yield from self._read(stretch.part(start, start + size), sieve, plain)
+        elif rows := list(sieve.rows(stretch)):
+            yield self._batch(rows)
+
+    def _sieve(self, timed: bool) -> Sieve:
+        return Sieve(self.dialect, self.width, self._first_lines, timed, self._request.blank_rows)
+
+    def _spelling(self, column: int) -> Spelling:
+        return self._to_seconds(column) if self.kinds[column] == "stamp" else self._decimal(column)
+
+    def _to_seconds(self, column: int) -> Callable[[str], float]:
         is_dated = cells.starts_with_year(self.first_cell(column))
-        convert = cells.calendar_seconds if is_dated else cells.time_of_day
-        return lambda batch: _each(convert, batch, column, "a date or time")
+        return cells.calendar_seconds if is_dated else cells.time_of_day
+
+    def _decimal(self, column: int) -> cells.Decimal:
+        if self._marks[column] == {"point"}:
+            return "point"  # a time column often keeps its points among decimal commas
+        return self._request.decimal or self._decimal_mark(column)
 
     @cached_property
     def _marks(self) -> list[set[cells.Decimal]]:
@@ -106,18 +159,28 @@ class Table:
             "pass --decimal comma or --decimal point"
         )
 
-    def _lines(self) -> Iterator[str]:
+    def _stretches(self, size: int) -> Iterator[Stretch]:
         if self._transposed is not None:
-            yield from self._transposed
+            yield from stretches((line + "\n" for line in self._transposed), size)
             return
         try:
             with open_contents(self._request.path) as contents:
-                for line in io.TextIOWrapper(
-                    io.BufferedReader(contents), self._encoding, "replace"
-                ):
-                    yield line.strip("\n\0\x1a\ufeff")
+                buffer = io.BufferedReader(contents, 1 << 16)
+                yield from stretches(io.TextIOWrapper(buffer, self._encoding, "replace"), size)
+                self._is_cut_short = contents.is_cut_short
         except UnicodeError:
             raise InputError(f"it is not {self._encoding}; pass another --encoding") from None
+
+    def _lines(self) -> Iterator[str]:
+        return (line.strip(PADDING) for each in self._stretches(64) for line in each.lines)
+
+    def _body(self) -> Iterator[Stretch]:
+        above = len(self.dialect.preamble)
+        for stretch in self._stretches(1 + _BATCH_CELLS // (self.width + 4)):
+            count = len(stretch.lines)
+            if above < count:
+                yield stretch.part(above, count) if above else stretch
+            above = max(0, above - count)
 
     def _opening(self) -> list[str]:
         opening, size = [], 0
@@ -140,71 +203,10 @@ class Table:
         ]
         self._transposed = [line for line in above if len(line) < 200] + turned
 
-    def _batch(self, rows: list[tuple[int, list[str]]]) -> Batch:
+    def _batch(self, rows: list[Row]) -> Batch:
         columns = list(zip_longest(*(row for _, row in rows), fillvalue=""))
         columns += [("",) * len(rows)] * (self.width - len(columns))
         return Batch([line for line, _ in rows], columns[: self.width])
-
-    def _rows(self, timed: bool, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
-        dialect, told = self.dialect, self._request.blank_rows
-        usual, above = len(dialect.kinds), len(dialect.preamble)
-        # Blank rows, prose and a ragged row are harmless at the end, so they wait for a next row.
-        blanks: list[int] = []
-        fault = doubt = ""
-        filled_in = 0
-        lines = pairwise(chain(self._lines(), [None]))
-        for number, (line, following) in islice(enumerate(lines, 1), above, None):
-            assert line is not None
-            row = split(line, dialect.delimiter)
-            if len(row) != usual or not _is_plain_number(row[0]):
-                if not any(map(str.strip, row)):
-                    has_cells = bool(line.strip(" "))
-                    if timed:
-                        pass
-                    elif told == "missing" or (has_cells and not told):
-                        blanks.append(number)
-                    elif self.width == 1 and not told and not self._double_spaced:
-                        doubt = doubt or f"blank line {number} could be a missing sample"
-                    continue
-                if is_comment(line) or line in dialect.preamble:
-                    continue
-                if problem := self._problem(row, is_last=following is None):
-                    fault = fault or f"line {number} {problem} ({line.strip()[:60]!r})"
-                    continue
-            if fault:
-                raise InputError(f"{fault}; mend it, or start it with # to skip it")
-            if doubt:
-                raise InputError(f"{doubt}; pass --blank-rows missing or --blank-rows skip")
-            if blanks:
-                yield from ((blank, [""]) for blank in blanks)
-                filled_in, blanks = filled_in + len(blanks), []
-            yield number, row
-        if fault:
-            notes.append(f"Warning: the end of the file is left out, since {fault}.")
-        if filled_in and not told:
-            notes.append(
-                f"Rows of empty cells, read as missing samples: {filled_in}. "
-                "--blank-rows skip passes over them."
-            )
-
-    def _problem(self, row: list[str], is_last: bool) -> str | None:
-        kinds = self.dialect.kinds
-        if is_prose(row, kinds):
-            return "is not a row of samples"
-        # With no delimiter to hold its place, nothing shows which cell is the empty one. And a
-        # last row that is short may have been cut in the middle of a number.
-        is_short = len(row) < len(kinds) and (is_last or self.dialect.delimiter == WHITESPACE)
-        if is_short or any(map(str.strip, row[self.width :])):
-            return f"has {len(row)} cells, not {len(kinds)}"
-        return None
-
-
-def _is_plain_number(cell: str) -> bool:
-    try:
-        float(cell)
-    except ValueError:
-        return False
-    return True
 
 
 def _each(convert: Callable[[str], float], batch: Batch, column: int, wanted: str) -> Floats:
