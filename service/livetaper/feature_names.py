@@ -12,7 +12,7 @@ def feature_names(preset: str, bands: Collection[str]) -> list[str]:
         names += ["alpha_delta_ratio"] if "alpha" in bands and "delta" in bands else []
         names += [*with_interval("spectral_edge"), "median_frequency", "spectral_entropy"]
     names += ["peak_frequency"]
-    names += ["suppression_ratio"] if preset == "eeg" else []
+    names += ["asymmetry", "suppression_ratio", "aeeg_low", "aeeg_high"] if preset == "eeg" else []
     return [*names, "quality"]
 
 
@@ -23,6 +23,7 @@ def with_interval(name: str) -> list[str]:
 def is_fraction(name: str) -> bool:
     """Whether the feature runs from 0 to 1."""
     return name.endswith("_relative") or name in {
+        "asymmetry",
         "spectral_entropy",
         "suppression_ratio",
         "quality",

@@ -115,7 +115,7 @@ class Settings(StrictModel):
     pick: tuple[Name, ...] = Field(
         (), max_length=MOST_NAMED_CHANNELS, description="The channels to use; by default, all."
     )
-    montage: Literal["recorded", "average", "bipolar"] = Field(
+    montage: Literal["recorded", "average", "bipolar", "double-banana", "transverse"] = Field(
         "recorded", description="Analyse channels as recorded, less their average, or in pairs."
     )
     pairs: Pairs = Field(

@@ -1,6 +1,6 @@
 import numpy as np
 
-from livetaper.simulation.eeg import CHANNELS, anaesthesia
+from livetaper.simulation.eeg import CHANNELS, HEAD, Seizure, anaesthesia
 from tests.eeg_signals import run
 
 
@@ -28,3 +28,17 @@ def test_it_loops_without_a_seam_and_follows_its_seed():
     assert (np.abs(samples[0] - samples[-1]) < 4 * steps).all()
     np.testing.assert_array_equal(samples, anaesthesia(60, sample_rate=200, seed=3))
     assert not np.allclose(samples, anaesthesia(60, sample_rate=200, seed=4))
+
+
+def test_a_seizure_shows_on_its_own_side_at_its_own_time():
+    seizures = [Seizure(20, 20), Seizure(60, 20, "right")]
+    calm, seized = (
+        run(anaesthesia(100, 125, channels=HEAD, seizures=each), 125, channels=HEAD)
+        for each in ([], seizures)
+    )
+    gain = seized.filtered_features["total_power"] / calm.filtered_features["total_power"]
+    for site, start in [("T3", 20), ("T4", 60)]:
+        during = (start < calm.times) & (calm.times < start + 20)
+        assert np.median(gain[during, HEAD.index(site)]) > 5
+        assert np.median(gain[~during, HEAD.index(site)]) == 1
+        assert gain[~during, HEAD.index(site)].max() < 5

@@ -46,7 +46,7 @@ def command(
     source = open_file(file, **reading)
     _say(_describe(file, source), *source.notes)
     layout = plan_layout(source.sample_rate, source.channels, parsed, source.unit)
-    _say(describe_resolution(layout))
+    _say(describe_resolution(layout), *layout.montage.notes)
     _check_size(layout, source.length)
     origin = Origin(click.format_filename(file.name), source.start_time, source.is_audio)
     monitor = Monitor(source.sample_rate, source.channels, unit=source.unit, **settings)

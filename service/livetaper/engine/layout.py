@@ -8,7 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from livetaper.engine.arrays import Floats
-from livetaper.engine.montage import derived_channels
+from livetaper.engine.montage import Montage, derived_channels
 from livetaper.errors import SettingsError
 from livetaper.settings import Settings
 
@@ -31,6 +31,10 @@ class Layout:
     """Samples from one window's start to the next one's."""
     bins: range
     """The FFT bins that are kept."""
+
+    @property
+    def montage(self) -> Montage:
+        return Montage(self.inputs, self.settings)
 
     @property
     def freqs(self) -> Floats:

@@ -15,7 +15,6 @@ from livetaper.engine.estimators.multitaper import Multitaper
 from livetaper.engine.events import Event, Frame, Kind, Parameters
 from livetaper.engine.features.extractor import FeatureExtractor
 from livetaper.engine.layout import Layout
-from livetaper.engine.montage import Montage
 from livetaper.engine.screening import Screen
 from livetaper.engine.snapshot import from_plain, to_plain
 from livetaper.engine.tapers import TaperBank
@@ -76,7 +75,7 @@ class Pipeline:
         self._bank = TaperBank(layout)
         self._estimator = _make_estimator(layout, self._bank)
         self._features = FeatureExtractor(layout, self._bank)
-        self._montage = Montage(layout.inputs, settings)
+        self._montage = layout.montage
         self._tracker = EnfTracker(layout) if settings.preset == "enf" else None
         self._refit_every = 0 if settings.estimator == "multitaper" else settings.refit_every
         self.state = Progress()

@@ -6,7 +6,6 @@ import numpy as np
 
 from livetaper.engine.arrays import Bools, Floats, Ints
 from livetaper.engine.layout import Layout
-from livetaper.engine.montage import Montage, less_average
 from livetaper.engine.screening.artefacts import ArtefactCheck, ArtefactState
 from livetaper.engine.screening.bands import Glance, ScreeningBands
 from livetaper.engine.screening.dead import DeadCheck
@@ -35,6 +34,8 @@ _FEWEST_TO_COMPARE, _LOOSE_ELECTRODE = 5, 20.0
 class Screened:
     samples: Floats
     """(channels, window), less mean, trend and unwanted hum. Finite, also where unusable."""
+    trend: Floats
+    """(channels, 2): the mean that was taken out, and the slope per second."""
     usable: Bools
     """(channels,). The estimator predicts through the others, but follows a dead lead."""
     faults: Ints
@@ -45,13 +46,19 @@ class Screened:
     """Under the `eeg` preset."""
 
     @property
+    def measured(self) -> Bools:
+        """(channels,): usable, and not a dead lead."""
+        measured: Bools = self.faults & UNUSABLE == 0
+        return measured
+
+    @property
     def flags(self) -> list[list[str]]:
         return [words(faults) if faults else [] for faults in self.faults.tolist()]
 
 
 class Screen:
     def __init__(self, layout: Layout) -> None:
-        self._montage = Montage(layout.inputs, layout.settings)
+        self._montage = layout.montage
         self._leads = LeadCheck(layout)
         seconds = (np.arange(layout.window) - (layout.window - 1) / 2) / layout.sample_rate
         self._line = np.array([np.ones(layout.window), seconds])
@@ -87,11 +94,12 @@ class Screen:
 
         # The average comes last, so that a lead's artefact is known and can be kept out of it.
         if montage.kind == "average":
-            members = _fit_to_average(faults, energy, dead)
+            members = _fit_to_average(np.where(montage.is_eeg, faults, GAP), energy, dead)
             if members.sum() < 2:
                 faults[members] |= GAP
             else:
-                samples, trend = less_average(samples, members), less_average(trend, members)
+                samples = montage.less_average(samples, members)
+                trend = montage.less_average(trend, members)
                 energy = self._measure(samples, trend, faults, before=energy)
                 glance = bands.glance(samples, trend, energy) if self._eeg else None
 
@@ -102,7 +110,7 @@ class Screen:
         # A dead lead stays usable: it may be a live one in the wrong unit, whose spectrum is right.
         if dead is not None and np.count_nonzero(dead):
             faults[dead & (faults & NO_SIGNAL == 0)] |= FLAT
-        return Screened(samples, usable, faults, energy, glance)
+        return Screened(samples, trend, usable, faults, energy, glance)
 
     def _detrend(self, samples: Floats) -> Floats:
         trend: Floats = samples @ self._line.T / self._line_energy
