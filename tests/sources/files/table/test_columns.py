@@ -129,3 +129,17 @@ def test_time_shows_the_whole_cycles_that_a_counter_hides(tmp_path, length):
     times = (kept + np.random.default_rng(0).uniform(0, 3, len(kept))) / 250
     text = table_text("index,C3,C4,time", kept % 256, samples[kept], times)
     assert_array_equal(read(saved(tmp_path, text)).samples, with_gap(samples, list(lost)))
+
+
+@pytest.mark.parametrize(
+    ("header", "factors"),
+    [
+        ("C3 (mV),C4 (mV),EMG (uV)", [1, 1, 1]),
+        ("C3 (mV),C4 (mV),EMG (V)", [1, 1, 1e6]),
+        ("C3,C4 (uV),ECG (mV)", [1, 1, 1000]),
+    ],
+)
+def test_unit_flag_leaves_rightly_labelled_columns_right(tmp_path, header, factors):
+    signal = read(saved(tmp_path, table_text(header, SAMPLES, OTHER)), sample_rate=100, unit="uV")
+    assert signal.unit == "uV"
+    assert_allclose(signal.samples, np.c_[SAMPLES, OTHER] * factors)

@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from livetaper.errors import LivetaperError
 from livetaper.sources.files import open_file
@@ -32,6 +32,7 @@ COLUMNS = {
     "label": lambda n: "rest" if n < 200 else "éveil",
     "remark": lambda n: "" if n % 150 else '"eyes, shut"',
     "spare": lambda n: "",
+    "Pz": lambda n: "" if n % 7 == 3 else f"{n % 11}.5",
     "": lambda n: f'"{n + 1}"',
 }
 ODD = [
@@ -118,8 +119,10 @@ def test_any_table_gives_samples_or_one_line_and_the_same_in_bulk(tmp_path, seed
 @pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (";", ",")])
 def test_plain_rows_are_parsed_in_bulk(tmp_path, column, delimiter, mark):
     samples = noise(1500, 1)
-    lines = [f"{COLUMNS[column](n)}{delimiter}{samples[n, 0]}\n" for n in range(1500)]
-    path = saved(tmp_path, f"{column}{delimiter}Cz\n" + "".join(lines).replace(".", mark))
+    order = -1 if column == "Pz" else 1  # an empty first number is left to the careful reading
+    grid = [[column, "Cz"], *([COLUMNS[column](n), str(samples[n, 0])] for n in range(1500))]
+    text = "".join(delimiter.join(row[::order]) + "\n" for row in grid)
+    path = saved(tmp_path, text.replace(".", mark))
     parse, parsed = PlainParser.parse, []
 
     def counting(self, lines):
@@ -128,7 +131,7 @@ def test_plain_rows_are_parsed_in_bulk(tmp_path, column, delimiter, mark):
         return values
 
     with patch.object(PlainParser, "parse", counting):
-        assert_allclose(read(path, sample_rate=250).samples, samples, rtol=0)
+        assert_array_equal(read(path, sample_rate=250).samples[:, :1], samples)
     assert sum(parsed) > 2 * 1400  # in both passes
 
 

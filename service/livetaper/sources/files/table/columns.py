@@ -9,7 +9,8 @@ import numpy as np
 
 from livetaper.engine.arrays import Floats
 from livetaper.errors import InputError
-from livetaper.sources.files.channels import choose, distinct, find, is_housekeeping, listed, words
+from livetaper.sources.auxiliary import is_auxiliary
+from livetaper.sources.files.channels import choose, distinct, find, listed, words
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.table import cells
 from livetaper.sources.files.table.counter import SampleCounter, learn_counter
@@ -23,7 +24,6 @@ _TIME = re.compile(
 _MAYBE_TIME = re.compile(r"^(t|ts|t? ?(s|ms|us|secs?|(milli|micro)?seconds?|millis|micros))$")
 _COUNTER = re.compile(r"\b(index|idx|counter|package|packet|seq|sequence|unnamed)\b")
 _MAYBE_COUNTER = re.compile(r"\b(samples?|count|frame|row|id|nr?|no)\b")
-_SPARE = re.compile(r"\b(aux|hsi|cq|buffer)\b|^(eq|pow|mot|pm) ")
 _SIGNAL = re.compile(r"\b(ch|chan|channel|e[cemox]g|signal|value|[uμm]v)\b|^[a-z]{1,2} ?(\d+|z)$")
 _NAMES_CHANNELS = re.compile(r"(channel|electrode|sensor|variable)( name| id| label)?")
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[_/ ]([uµμmn]V|[uµμ]v))")
@@ -73,7 +73,7 @@ def assign_columns(table: Table, request: Request) -> Columns:
     if device:
         usual = list(device.signals)
         counters = counters if device.counter is None else [device.counter]
-    spare = [c for c in usual if is_housekeeping(labels[c]) or _SPARE.search(words(labels[c]))]
+    spare = [c for c in usual if is_auxiliary(labels[c])]
     usual = [column for column in usual if column not in times + counters + spare]
 
     names, units = _names_and_units(table, labels, usual, device)

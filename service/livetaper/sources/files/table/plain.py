@@ -66,11 +66,23 @@ class PlainParser:
             raise ValueError
         count = len(lines)
         if self._swaps:
-            lines = text.translate(_SWAP_MARKS).split("\n")
-        rows = np.loadtxt(lines, self._row, None, delimiter, quotechar='"', ndmin=1)
+            text = text.translate(_SWAP_MARKS)
+            lines = text.split("\n")
+        try:
+            rows = self._load(lines)
+        except ValueError:
+            # NumPy takes no empty number. A row that starts with one may be wholly empty.
+            if delimiter is None or self._telling or '"' in text:
+                raise
+            for after in (delimiter, delimiter, "\n"):
+                text = text.replace(delimiter + after, f"{delimiter}nan{after}")
+            rows = self._load(text.split("\n"))
         if len(rows) != count:  # blank lines, or a quote left open
             raise ValueError
         return rows
+
+    def _load(self, lines: list[str]) -> NDArray[Any]:
+        return np.loadtxt(lines, self._row, None, self._delimiter, quotechar='"', ndmin=1)
 
     def _check_are_rows(self, rows: NDArray[Any]) -> None:
         for column in {0, self._telling} - self._floats:

@@ -14,7 +14,7 @@ from livetaper.sources.files.table.columns import Columns, assign_columns
 from livetaper.sources.files.table.gaps import find_gaps, weigh_counter
 from livetaper.sources.files.table.rows import Table
 from livetaper.sources.files.table.survey import Survey, read_columns, survey_table
-from livetaper.sources.files.units import unify
+from livetaper.sources.files.units import VOLTS, standard_unit, unify
 from livetaper.sources.signal import Block, Signal
 
 _SLOWEST_HEADSET = 50
@@ -55,7 +55,7 @@ def _open(request: Request) -> Signal:
     if gaps:
         lost = sum(gaps.values())
         notes.append(f"Gaps: {len(gaps)}, with {lost} samples ({lost / sample_rate:.4g} s) lost.")
-    unit, factors = unify([columns.units[column] for column in signals], notes)
+    unit, factors = _one_unit([columns.units[column] for column in signals], request, notes)
     start_time = _start_time(table, columns, survey, seconds, notes)
     return Signal(
         sample_rate=sample_rate,
@@ -74,6 +74,18 @@ def _in_use(table: Table, columns: Columns, survey: Survey) -> dict[int, str]:
     busy = {column for column in survey.filled if survey.nonzero[column] > survey.rows / 20}
     used = survey.filled if is_named or not busy else busy
     return {column: name for column, name in columns.signals.items() if column in used}
+
+
+def _one_unit(
+    units: list[str | None], request: Request, notes: list[str]
+) -> tuple[str | None, list[float]]:
+    """Where only some columns name a voltage, --unit is for the rest, and those are converted."""
+    stated, named = standard_unit(request.unit or ""), set(filter(None, units))
+    if None in units and stated and named and {stated, *named} <= set(VOLTS):
+        if others := sorted(named - {stated}):
+            notes.append(f"Columns in {listed(others)} are converted to {stated}.")
+        return stated, [VOLTS[unit or stated] / VOLTS[stated] for unit in units]
+    return unify(units, notes, request.unit)
 
 
 def _seconds_per_unit(
