@@ -37,8 +37,8 @@ def test_a_seizure_shows_on_its_own_side_at_its_own_time():
         for each in ([], seizures)
     )
     gain = seized.filtered_features["total_power"] / calm.filtered_features["total_power"]
-    for site, start in [("T3", 20), ("T4", 60)]:
+    for site, other, start in [("T3", "T4", 20), ("T4", "T3", 60)]:
         during = (start < calm.times) & (calm.times < start + 20)
         assert np.median(gain[during, HEAD.index(site)]) > 5
         assert np.median(gain[~during, HEAD.index(site)]) == 1
-        assert gain[~during, HEAD.index(site)].max() < 5
+        assert np.median(gain[during, HEAD.index(other)]) < 2
