@@ -77,6 +77,54 @@ def test_metadata_samples_losses_and_restarts_reach_the_service(service, tmp_pat
     assert service.get(NAME)["state"] == "ended"
 
 
+SENDER = """import sys, time, pylsl
+rate, true_rate, label, unit, scale = sys.argv[1:]
+info = pylsl.StreamInfo("amp", "EEG", 2, float(rate), "float32", "the same source id")
+channels = info.desc().append_child("channels")
+for name in (label, "Counter"):
+    channel = channels.append_child("channel")
+    for field in zip(("label", "unit", "scaling_factor"), (name, unit, scale)):
+        channel.append_child_value(*field)
+outlet = pylsl.StreamOutlet(info)
+outlet.wait_for_consumers(300)
+for second in range(15):
+    for number in range(int(true_rate)):
+        outlet.push_sample([8, number], 5000 + second + number / int(true_rate))
+    time.sleep(0.06)
+sys.stdin.read()"""
+READER = """from livetaper.errors import InputError
+from livetaper.sources.lsl import open_lsl
+signal = open_lsl("amp", timeout=90)
+try:
+    for number, block in enumerate(signal.blocks):
+        if not number:
+            print(signal.channels, signal.unit, block.samples[0], flush=True)
+except InputError as error:
+    print(error)"""
+
+
+def sender(env, *description):
+    return started(sys.executable, "-c", SENDER, *description, env=env, stdin=subprocess.PIPE)
+
+
+def reader(env):
+    return started(sys.executable, "-c", READER, env=env, stdout=subprocess.PIPE)
+
+
+@pytest.mark.parametrize("other", [("200", "200", "Cz", "0"), ("100", "100", "ECG", "mV")])
+def test_an_outlet_with_a_source_id_that_comes_back_changed_stops_it(confined, other):
+    with reader(confined) as process:
+        with sender(confined, "100", "100", "Cz", "0", "0.25"):
+            assert process.stdout.readline().strip() == b"('Cz',) V [2.]"
+        with sender(confined, *other, "0.25"):
+            assert b"came back with another rate or other channels" in process.stdout.readline()
+
+
+def test_a_declared_rate_that_the_stamps_belie_stops_it(confined):
+    with reader(confined) as process, sender(confined, "100", "200", "Cz", "uV", "1"):
+        assert b"give 200 Hz, not 100; pass the true rate as --sample-rate" in process.stdout.read()
+
+
 def test_a_wrong_name_lists_the_streams_in_sight(tmp_path, confined):
     with outlet(tmp_path, confined, np.arange(1), noise(1, 3)) as amplifier, deaf_port() as port:
         assert amplifier.stdout.readline().strip() == b"ready"

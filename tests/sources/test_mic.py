@@ -69,19 +69,29 @@ def test_a_missing_extra_names_its_install_command(monkeypatch, package, use):
 
 @pytest.fixture
 def sound_card(tmp_path):
-    """The environment for real PortAudio, whose only device is ALSA reading a tone from a file."""
+    """The environment for real PortAudio, whose only device is ALSA reading a tone from a file.
+
+    The second input cancels the first, so their mean is silent.
+    """
     probe = subprocess.run([sys.executable, "-c", "import sounddevice"], capture_output=True)
     if sys.platform != "linux" or probe.returncode:
         pytest.skip("needs sounddevice, and PortAudio with ALSA (apt install libportaudio2)")
     tone = 0.5 * np.sin(2 * np.pi * 1000 * np.arange(10 * RATE) / RATE)
-    tone.astype("<f4").tofile(tmp_path / "tone.raw")
+    np.column_stack([tone, -tone]).astype("<f4").tofile(tmp_path / "tone.raw")
     # PortAudio 19.6 fails an assertion where ALSA has no `default` and every device works.
     (tmp_path / "alsa.conf").write_text(f"""pcm.default {{ type null }}
     pcm.tone {{
-        type file
-        slave.pcm {{ type null }}
-        file "/dev/null"
-        infile "{tmp_path / "tone.raw"}"
+        type plug
+        slave {{
+            channels 2
+            format FLOAT_LE
+            pcm {{
+                type file
+                slave.pcm {{ type null }}
+                file "/dev/null"
+                infile "{tmp_path / "tone.raw"}"
+            }}
+        }}
     }}""")
     return os.environ | {"ALSA_CONFIG_PATH": str(tmp_path / "alsa.conf")}
 

@@ -3,16 +3,17 @@
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from livetaper.errors import InputError
-from livetaper.sources.auxiliary import is_auxiliary
 from livetaper.sources.extras import import_extra
-from livetaper.sources.files.channels import choose, distinct, listed
-from livetaper.sources.files.units import convertible, main_unit, standard_unit, unify
+from livetaper.sources.files import lsl_channels
+from livetaper.sources.files.channels import listed
 from livetaper.sources.losses import LossFinder
+from livetaper.sources.rate_check import RateCheck
 from livetaper.sources.signal import Block, SampleClock, Signal
 
 log = logging.getLogger(__name__)
@@ -23,14 +24,9 @@ _QUIET_SECONDS = 2.0
 _CLOCK_SLACK_SECONDS = 60.0
 # An inlet holds six minutes. A stamp of any other age isn't from LSL's clock.
 _LEAST_AGE_SECONDS, _GREATEST_AGE_SECONDS = -1.0, 400.0
-# MNE-LSL writes a voltage's power of ten in place of its name.
-_EXPONENTS = {"-3": "mV", "-6": "uV", "-9": "nV"}
-
-
-class _Channel(NamedTuple):
-    label: str
-    unit: str | None
-    type: str
+# A connection whose cable was pulled can stay open and silent for good.
+_REDIAL_SECONDS = 10.0
+_GREATEST_RATE_ERROR = 0.1
 
 
 def list_streams() -> list[str]:
@@ -47,6 +43,7 @@ def open_lsl(
     sample_rate: float | None = None,
     channels: Sequence[str] | None = None,
     timeout: float = 20.0,
+    unit: str | None = None,
 ) -> Signal:
     """Waits up to `timeout` seconds for the stream to appear, and for ever for it to come back."""
     pylsl = _pylsl()
@@ -60,21 +57,15 @@ def open_lsl(
     if not rate:
         raise InputError(f"the LSL stream {name!r} has no regular rate; pass --sample-rate HZ")
 
-    described = _describe(info)
-    names = distinct(channel.label for channel in described)
-    usual = _signals(described)
+    notes: list[str] = []
     try:
-        chosen = choose(channels, names, usual, named=any(each.label for each in described))
+        chosen, unit, factors = lsl_channels.select(_describe(info), channels, unit, notes)
     except InputError as error:
         raise InputError(f"the LSL stream {name!r}: {error}") from None
-    notes = []
-    if not channels and (left_out := [n for i, n in enumerate(names) if i not in usual]):
-        notes.append(f"Left out: {listed(left_out)}; --channels can name them.")
-    unit, factors = unify([described[index].unit for index in chosen], notes)
     clock = SampleClock(rate)
     blocks = (
         Block(first, samples[:, list(chosen)] * factors)
-        for first, samples in _follow(pylsl, inlet, info, rate, clock)
+        for first, samples in _follow(pylsl, inlet, info, rate, clock, bool(sample_rate))
     )
     return Signal(rate, tuple(chosen.values()), blocks, unit, notes=tuple(notes), clock=clock)
 
@@ -91,48 +82,60 @@ def _connect(pylsl: Any, name: str) -> tuple[Any, Any] | None:
         raise InputError(f"several LSL streams are named {name!r} (on {hosts}); rename one")
     if not numeric:
         return None
-    inlet = pylsl.StreamInlet(numeric[0])
+    # Left to recover by itself, liblsl would take an outlet with another rate or other channels.
+    inlet = pylsl.StreamInlet(numeric[0], recover=False)
     try:
         return inlet, inlet.info(5 * _SEARCH_SECONDS)
     except (pylsl.util.TimeoutError, pylsl.util.LostError):
         return None
 
 
-def _describe(info: Any) -> list[_Channel]:
+def _describe(info: Any) -> list[lsl_channels.Channel]:
     described = []
     node = info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
-        unit = node.child_value("unit")
-        label = node.child_value("label") or node.child_value("name")
-        described.append(
-            _Channel(label, standard_unit(_EXPONENTS.get(unit, unit)), node.child_value("type"))
-        )
+        described.append(lsl_channels.describe(node.child_value))
         node = node.next_sibling()
     return described
 
 
-def _signals(channels: list[_Channel]) -> list[int]:
-    """Amplifiers send triggers, counters and accelerometers in the same stream."""
-    candidates = [
-        index
-        for index, channel in enumerate(channels)
-        if not (is_auxiliary(channel.label) or is_auxiliary(channel.type))
-    ] or list(range(len(channels)))
-    unit = main_unit([channels[index].unit for index in candidates])
-    return [index for index in candidates if convertible(channels[index].unit, unit)]
+class _RateWatch:
+    """Stops a stream whose rate is plainly wrong from the start, and warns once of any other."""
+
+    def __init__(self, name: str, rate: float, is_stated: bool) -> None:
+        self._name, self._rate, self._is_stated = name, rate, is_stated
+        self._check, self._has_warned = RateCheck(rate), False
+
+    def push(self, stamps: NDArray[np.float64]) -> None:
+        if self._has_warned or not (wrong := self._check.push(stamps)):
+            return
+        fault = (
+            f"the time stamps of the LSL stream {self._name!r} give {wrong.rate:.4g} Hz, "
+            f"not {self._rate:g}"
+        )
+        is_plain = abs(wrong.rate / self._rate - 1) > _GREATEST_RATE_ERROR
+        if is_plain and not (wrong.may_be_losses or self._check.has_agreed or self._is_stated):
+            raise InputError(f"{fault}; pass the true rate as --sample-rate HZ")
+        cause = "it is losing samples, or needs" if wrong.rate < self._rate else "it may need"
+        log.warning("Warning: %s; %s another --sample-rate.", fault, cause)
+        self._has_warned = True
 
 
-def _follow(pylsl: Any, inlet: Any, info: Any, rate: float, clock: SampleClock) -> Iterator[Block]:
+def _follow(
+    pylsl: Any, inlet: Any, info: Any, rate: float, clock: SampleClock, is_rate_stated: bool
+) -> Iterator[Block]:
     name, finder = info.name(), LossFinder(rate, info.channel_count())
     last_stamp, last_arrival, clock_shift = -np.inf, time.time(), 0.0
-    quiet = False
+    quiet, watch, dialled = False, _RateWatch(name, rate, is_rate_stated), time.monotonic()
     while True:
         try:
             rows, stamps = inlet.pull_chunk(_PULL_SECONDS, max(1024, round(rate / 4)))
         except pylsl.util.LostError:
             yield from finder.flush()
             log.warning("Waiting: the LSL stream %r has gone.", name)
-            inlet, quiet = _reconnect(pylsl, info), True
+            while (inlet := _reconnect(pylsl, info)) is None:
+                pass
+            quiet, dialled = True, time.monotonic()
             continue
         silence = time.time() - last_arrival  # a monotonic clock would miss a laptop's sleep
         if not stamps:
@@ -140,9 +143,13 @@ def _follow(pylsl: Any, inlet: Any, info: Any, rate: float, clock: SampleClock) 
                 yield from finder.flush()
                 log.warning("Waiting: the LSL stream %r is sending nothing.", name)
                 quiet = True
+            if quiet and min(silence, time.monotonic() - dialled) > _REDIAL_SECONDS + 2 / rate:
+                fresh, dialled = _reconnect(pylsl, info), time.monotonic()
+                inlet = fresh if fresh and not inlet.samples_available() else inlet
             continue
         if quiet:
             log.warning("The LSL stream %r is sending again.", name)
+            watch = _RateWatch(name, rate, is_rate_stated)
             jump = stamps[0] + clock_shift - last_stamp
             # Its computer has restarted, or it has moved to another.
             if np.isfinite(jump) and not 0 <= jump <= silence + _CLOCK_SLACK_SECONDS:
@@ -151,6 +158,7 @@ def _follow(pylsl: Any, inlet: Any, info: Any, rate: float, clock: SampleClock) 
                 )
         last_stamp, last_arrival, quiet = stamps[-1] + clock_shift, time.time(), False
         stamp_to_unix = last_arrival - _age(pylsl, inlet, stamps[-1]) - last_stamp
+        watch.push(np.array(stamps))
         blocks = finder.push(np.array(rows, np.float64), np.array(stamps) + clock_shift)
         if newest := finder.newest:
             clock.note(newest[0], newest[1] + stamp_to_unix)
@@ -167,9 +175,9 @@ def _age(pylsl: Any, inlet: Any, stamp: float) -> float:
 
 
 def _reconnect(pylsl: Any, before: Any) -> Any:
-    """liblsl does this by itself only for a stream that has a source id."""
-    while (opened := _connect(pylsl, before.name())) is None:
-        pass
+    """A new inlet, or None while the stream is away."""
+    if (opened := _connect(pylsl, before.name())) is None:
+        return None
     inlet, info = opened
     if (info.nominal_srate(), _describe(info)) != (before.nominal_srate(), _describe(before)):
         raise InputError(

@@ -52,7 +52,9 @@ def open_mic(
         raise InputError(f"{info['name']}: {error}") from None
     rate = sample_rate or info["default_samplerate"]
     capture = Capture(rate, list(chosen))
-    blocks = _record(sounddevice, info, rate, max(chosen) + 1, capture)
+    # Asked for one input of several, ALSA's `plug` and sound servers give their mean.
+    width = max(max(chosen) + 1, min(2, info["max_input_channels"]))
+    blocks = _record(sounddevice, info, rate, width, capture)
     notes = (f"Recording from {info['name']}.",)
     return Signal(rate, tuple(chosen.values()), blocks, notes=notes, clock=capture.clock)
 

@@ -69,9 +69,10 @@ def test_channels_by_number(tmp_path):
     assert_allclose(signal.samples, TONES[:, 1:], atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["x.wav", "x.flac"])
-def test_cut_short_gives_what_it_has_with_a_warning(tmp_path, caplog, name):
-    path = sound(tmp_path / name)
+@pytest.mark.parametrize("kind", ["wav", "flac", "aiff", "w64", "rf64", "au", "caf", "nist"])
+def test_cut_short_gives_what_it_has_with_a_warning(tmp_path, caplog, kind):
+    path = sound(tmp_path / f"x.{kind}")
+    assert read(path).notes + caplog.text == ""
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     signal = read(path)
     assert len(TONES) / 4 < len(signal.samples) <= len(TONES) / 2
@@ -80,12 +81,92 @@ def test_cut_short_gives_what_it_has_with_a_warning(tmp_path, caplog, name):
 
 
 @needs_ffmpeg
-def test_wav_whose_header_was_never_finished(tmp_path):
+@pytest.mark.parametrize(
+    "name", ["x.mp3", "x.ogg", "x.opus", "x.mka", "x.aac", "x.m4a", "x.webm", "x.wma"]
+)
+def test_compressed_sound_warns_only_when_cut_short(tmp_path, caplog, name):
+    hiss = ["-f", "lavfi", "-i", "anoisesrc=d=4:r=48000:seed=1", "-movflags", "faststart"]
+    path = ffmpeg(*hiss, tmp_path / name)
+    whole = read(path)
+    assert whole.notes + caplog.text == ""
+    assert len(whole.samples) / 48_000 == pytest.approx(4, abs=0.1)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    signal = read(path)
+    assert 1 < len(signal.samples) / 48_000 < 3
+    assert "cut short" in signal.notes + caplog.text
+
+
+@pytest.mark.parametrize("kind", ["mp3", "ogg", "flac", "wav", "aiff"])
+def test_joined_files_are_read_end_to_end(tmp_path, caplog, kind):
+    path = sound(tmp_path / f"x.{kind}")
+    one = read(path).samples
+    path.write_bytes(path.read_bytes() * 3)
+    signal = read(path)
+    assert_allclose(signal.samples, np.tile(one, (3, 1)), atol=1e-6)
+    assert signal.notes + caplog.text == "The file joins 3 recordings, which are read end to end."
+
+
+def test_a_join_that_changes_the_rate_is_not_read_at_the_first(tmp_path):
+    soundfile.write(tmp_path / "other.mp3", TONES, 8000)
+    path = sound(tmp_path / "x.mp3")
+    path.write_bytes(path.read_bytes() + (tmp_path / "other.mp3").read_bytes())
+    signal = read(path)
+    assert len(signal.samples) == len(TONES)
+    assert "Warning: the file joins recordings with different rates" in signal.notes
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(("rate", "width"), [(8000, 1), (22_050, 2), (44_100, 1), (48_000, 2)])
+def test_mp3_of_varying_bit_rate_with_no_xing_frame(tmp_path, caplog, rate, width):
+    samples = np.random.default_rng(0).uniform(-0.5, 0.5, (5 * rate, width))
+    samples[rate // 2 :] = 0
+    soundfile.write(tmp_path / "x.wav", samples, rate)
+    signal = read(
+        ffmpeg("-i", tmp_path / "x.wav", "-q:a", "2", "-write_xing", "0", tmp_path / "x.mp3")
+    )
+    assert len(signal.samples) / rate == pytest.approx(5, abs=0.15)
+    assert (signal.length, signal.notes + caplog.text) == (len(signal.samples), "")
+
+
+@pytest.mark.parametrize("declared", [0, 4000])
+def test_a_stale_header_is_read_past(tmp_path, monkeypatch, declared):
+    monkeypatch.setattr("livetaper.sources.files.audio.layout._LARGEST_PART", 50_001)
     path = sound(tmp_path / "x.wav")
     data = bytearray(path.read_bytes())
-    data[4:8] = data[40:44] = bytes(4)
+    data[4:8], data[40:44] = (declared + 36).to_bytes(4, "little"), declared.to_bytes(4, "little")
     path.write_bytes(data)
-    assert_tones(read(path), 1e-4)
+    signal = read(path)
+    assert_allclose(signal.samples, TONES, atol=1e-4)
+    assert "longer than its header says" in signal.notes
+
+
+@pytest.mark.parametrize("tail", [b"cue \4\0\0\0abcd", b"TAG" + b"x" * 125, bytes(999)])
+def test_tags_and_padding_are_not_sound(tmp_path, tail):
+    path = sound(tmp_path / "x.wav")
+    path.write_bytes(path.read_bytes() + tail)
+    signal = read(path)
+    assert (len(signal.samples), signal.notes) == (len(TONES), "")
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(("name", "codec"), [("x.mka", "flac"), ("x.ts", "mp2")])
+def test_a_hole_in_a_track_is_a_gap(tmp_path, name, codec):
+    late = ["-af", "asetpts='PTS+gte(T,1)*20/TB'", "-c:a", codec, "-pes_payload_size", "0"]
+    signal = read(ffmpeg("-i", sound(tmp_path / "x.wav"), *late, tmp_path / name))
+    assert np.isnan(signal.samples[:, 0]).sum() / RATE == pytest.approx(20, abs=0.002)
+    assert np.isfinite(signal.samples[np.r_[:RATE, -RATE:0]]).all()
+    assert signal.notes.startswith("Interruptions, read as gaps: 1, 20")
+
+
+@needs_ffmpeg
+def test_amr_keeps_the_time_of_its_silences(tmp_path):
+    speech, comfort_noise, no_data = b"\x3c" + bytes(range(31)), b"\x44" + bytes(5), b"\x7c"
+    turn = speech * 50 + (comfort_noise + no_data * 9) * 15
+    (tmp_path / "x.amr").write_bytes(b"#!AMR\n" + turn * 2)
+    signal = read(tmp_path / "x.amr")
+    assert len(signal.samples) == 8 * 8000
+    assert np.isfinite(signal.samples[4 * 8000 : 5 * 8000]).all()
+    assert "Warning" not in signal.notes
 
 
 @needs_ffmpeg

@@ -39,6 +39,21 @@ def test_channels_in_rows_are_turned_with_a_warning(npy):
     assert_array_equal(read(path, sample_rate=250, transpose=False).samples, SAMPLES.T)
 
 
+def test_cut_short_gives_its_whole_rows_with_a_warning(npy):
+    path = npy(SAMPLES)
+    path.write_bytes(path.read_bytes()[: -250 * 24 + 5])
+    signal = read(path, sample_rate=250)
+    assert_array_equal(signal.samples, SAMPLES[:250])
+    assert "cut short: it holds 1 s, not 2 s" in signal.notes
+
+
+@pytest.mark.parametrize("array", [np.ascontiguousarray(SAMPLES.T), np.asfortranarray(SAMPLES)])
+def test_cut_short_within_a_channel_is_refused(npy, array):
+    path = npy(array)
+    path.write_bytes(path.read_bytes()[:-100])
+    assert "cut short" in refusal(path, sample_rate=250)
+
+
 def test_rate_is_asked_for(npy):
     assert "--sample-rate" in refusal(npy(SAMPLES))
 

@@ -15,7 +15,7 @@ from tests.reading import noise, read, refusal, saved, table_text
     ("contents", "cause"),
     [
         (b"", "it is empty"),
-        (gzip.compress(b"1\n2\n", mtime=0), "gunzip"),
+        (gzip.compress(bytes(range(256)), mtime=0), "gunzip"),
         (b"PK\x03\x04" + bytes(range(60)), "save the signal as CSV"),
         (b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM\x0f\0\0\0", "MATLAB workspace"),
         (bytes(range(256)), "WAV, FLAC"),
@@ -24,6 +24,31 @@ from tests.reading import noise, read, refusal, saved, table_text
 def test_what_is_no_recording(tmp_path, contents, cause):
     (tmp_path / "x").write_bytes(contents)
     assert cause in refusal(tmp_path / "x")
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "cause"),
+    [
+        ("x.raw", b"", "--dtype int16"),
+        ("x.RAW", b"\xff\xfb\x90\0", "--dtype int16"),
+        ("x.dat", b"", ".hea beside it"),
+        ("x.e", b"", "Nicolet"),
+        ("x.nwb", b"\x89HDF", "HDF5"),
+    ],
+)
+def test_a_known_format_that_is_not_read_is_named(tmp_path, name, start, cause):
+    (tmp_path / name).write_bytes(start + bytes(range(256)) * 20)
+    assert cause in refusal(tmp_path / name)
+
+
+def test_a_wav_file_named_raw(tmp_path):
+    soundfile.write(tmp_path / "x.raw", np.zeros(100), 1000, format="WAV")
+    assert read(tmp_path / "x.raw").length == 100
+
+
+def test_a_packed_table(tmp_path):
+    (tmp_path / "x.csv.gz").write_bytes(gzip.compress(b"1.5\n-2\n0.25\n"))
+    assert read(tmp_path / "x.csv.gz", sample_rate=1).samples.tolist() == [[1.5], [-2], [0.25]]
 
 
 def test_what_is_no_file(tmp_path):

@@ -10,25 +10,23 @@ from pathlib import Path
 from typing import Any
 
 from livetaper.errors import InputError
-from livetaper.sources.files.audio import open_audio
+from livetaper.sources.files.audio.ffmpeg import open_with_ffmpeg
+from livetaper.sources.files.audio.reader import open_audio
 from livetaper.sources.files.edf import open_edf
-from livetaper.sources.files.ffmpeg import open_with_ffmpeg
 from livetaper.sources.files.mne_formats import mne_format
 from livetaper.sources.files.mne_raw import open_with_mne
 from livetaper.sources.files.npy import open_npy
 from livetaper.sources.files.request import Request
+from livetaper.sources.files.table.packed import is_packed_table
 from livetaper.sources.files.text_encoding import decode_text
 from livetaper.sources.files.units import standard_unit
+from livetaper.sources.files.unread import refuse_by_name, refuse_by_start
+from livetaper.sources.files.wfdb import open_wfdb, wfdb_header
+from livetaper.sources.files.xdf import open_xdf
 from livetaper.sources.signal import Block, Signal
 
 # The version field, two fields of free text, then a date and a time.
 _EDF_START = re.compile(rb"\xffBIOSEMI|0 {7}[^\n]{160}[\d .:/-]{16}")
-_UNREAD = {
-    b"PK\x03\x04": ("a workbook, an npz or a zip archive", "save the signal as CSV or NPY"),
-    b"\xd0\xcf\x11\xe0": ("an Excel workbook", "save it as CSV"),
-    b"\x1f\x8b": ("compressed", "unpack it with gunzip first"),
-    b"MATLAB": ("a MATLAB workspace", "save the signal with writematrix or audiowrite"),
-}
 
 
 def open_file(path: str | PathLike[str], **choices: Any) -> Signal:
@@ -53,18 +51,21 @@ def _open(request: Request) -> Signal:
         return open_edf(request)
     if start.startswith(b"\x93NUMPY"):
         return open_npy(request)
+    if start.startswith(b"XDF:") or path.name.lower().endswith((".xdfz", ".xdf.gz")):
+        return open_xdf(request)
+    if header := wfdb_header(path):
+        return open_wfdb(request, header)
     if kind := mne_format(path, start):
         return open_with_mne(request, kind)
     if path.suffix.lower() in (".edf", ".bdf"):
         return open_edf(request)
-    if _is_text(start):
+    if _is_text(start) or is_packed_table(path):
         # Imported here, since it brings in SciPy.
         from livetaper.sources.files.table.reader import open_table
 
         return open_table(request)
-    for mark, (kind, fix) in _UNREAD.items():
-        if start.startswith(mark):
-            raise InputError(f"it is {kind}; {fix}")
+    refuse_by_start(start)
+    refuse_by_name(path, start)
     return open_audio(request) or open_with_ffmpeg(request)
 
 
