@@ -82,7 +82,7 @@ def test_cut_short_gives_what_it_has_with_a_warning(tmp_path, caplog, kind):
 
 @needs_ffmpeg
 @pytest.mark.parametrize(
-    "name", ["x.mp3", "x.ogg", "x.opus", "x.mka", "x.aac", "x.m4a", "x.webm", "x.wma"]
+    "name", ["x.mp3", "x.ogg", "x.opus", "x.mka", "x.aac", "x.m4a", "x.webm", "x.wma", "x.mp2"]
 )
 def test_compressed_sound_warns_only_when_cut_short(tmp_path, caplog, name):
     hiss = ["-f", "lavfi", "-i", "anoisesrc=d=4:r=48000:seed=1", "-movflags", "faststart"]
@@ -156,6 +156,21 @@ def test_a_hole_in_a_track_is_a_gap(tmp_path, name, codec):
     assert np.isnan(signal.samples[:, 0]).sum() / RATE == pytest.approx(20, abs=0.002)
     assert np.isfinite(signal.samples[np.r_[:RATE, -RATE:0]]).all()
     assert signal.notes.startswith("Interruptions, read as gaps: 1, 20")
+
+
+@needs_ffmpeg
+def test_time_lost_in_small_steps_is_told(tmp_path):
+    stretched = ["-af", "asetnsamples=160,asetpts=PTS*1.5", "-c:a", "pcm_s16le"]
+    signal = read(ffmpeg("-i", sound(tmp_path / "x.wav"), *stretched, tmp_path / "x.mka"))
+    assert "time stamps run 1.5 s longer" in signal.notes.replace("1.49", "1.5")
+
+
+@pytest.mark.parametrize("kind", ["rf64", "w64", "au"])
+def test_sound_past_the_end_of_other_headers_is_read_or_told(tmp_path, kind):
+    path = sound(tmp_path / f"x.{kind}")
+    path.write_bytes(path.read_bytes() + np.round(TONES * 2**15).astype("<i2").tobytes())
+    signal = read(path)
+    assert len(signal.samples) > len(TONES) or "longer than its header says" in signal.notes
 
 
 @needs_ffmpeg

@@ -1,3 +1,4 @@
+import struct
 import sys
 import time
 from datetime import UTC, datetime
@@ -116,6 +117,38 @@ def test_fif_cut_short(tmp_path):
     signal = read(tmp_path / "x_raw.fif")
     assert_allclose(signal.samples, SAMPLES[:500], rtol=1e-6)
     assert "cut short" in signal.notes
+
+
+@pytest.mark.parametrize("declared", [0, 1000])
+@pytest.mark.parametrize("dtype", ["<i2", "<i4"])
+def test_neuroscan_whether_or_not_it_counts_its_samples(tmp_path, dtype, declared):
+    data = np.round(SAMPLES * 100).astype(dtype).tobytes()
+    header = bytearray(b"Version 3.0".ljust(900 + 2 * 75, b"\0"))
+    struct.pack_into("<H4xH", header, 370, 2, 250)
+    struct.pack_into("<i", header, 864, declared)
+    struct.pack_into("<i", header, 886, len(header) + len(data))
+    for start, name in [(900, b"C3"), (975, b"C4")]:
+        struct.pack_into("<10s9xff", header, start, name, start / 100, 1)
+        struct.pack_into("<f8xf", header, start + 59, 204.8, 0.01)
+    (tmp_path / "x.cnt").write_bytes(header + data + struct.pack("<Bii", 2, 0, 0))
+    signal = read(tmp_path / "x.cnt")
+    assert (signal.sample_rate, signal.channels) == (250, ("C3", "C4"))
+    assert_allclose(signal.samples, SAMPLES, rtol=1e-6)
+
+
+def test_eeglab_saved_as_hdf5(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    fields = {"data": SAMPLES, "nbchan": 2, "pnts": 1000, "srate": 250, "trials": 1, "xmin": 0}
+    with h5py.File(tmp_path / "x.set", "w", userblock_size=512) as file:
+        for name, value in fields.items():
+            file[name] = np.atleast_2d(value).astype(float)
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+        for name in ("chanlocs", "event"):
+            file[name] = np.zeros(2, np.uint64)
+            file[name].attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_empty=1)
+    with (tmp_path / "x.set").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    assert_allclose(read(tmp_path / "x.set").samples, SAMPLES, rtol=1e-6)
 
 
 def test_nicolet(tmp_path, in_tokyo):

@@ -15,6 +15,7 @@ from livetaper.sources.files.audio.reader import open_audio
 from livetaper.sources.files.edf import open_edf
 from livetaper.sources.files.mne_formats import mne_format
 from livetaper.sources.files.mne_raw import open_with_mne
+from livetaper.sources.files.notes import overridden_rate_note
 from livetaper.sources.files.npy import open_npy
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.table.packed import is_packed_table
@@ -80,10 +81,7 @@ def _overridden(signal: Signal, request: Request) -> Signal:
     unit = standard_unit(request.unit or "") or signal.unit
     notes = list(signal.notes)
     if rate != signal.sample_rate:
-        notes.append(
-            f"Warning: the file says {signal.sample_rate:g} Hz, but --sample-rate makes it "
-            f"{rate:g} Hz. Nothing is resampled."
-        )
+        notes.append(overridden_rate_note(signal.sample_rate, rate))
     if signal.unit and unit != signal.unit:
         notes.append(
             f"Warning: the file says {signal.unit}, but --unit makes it {unit}. "

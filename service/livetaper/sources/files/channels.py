@@ -5,11 +5,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from livetaper.errors import InputError
-from livetaper.sources.auxiliary import is_auxiliary
 from livetaper.sources.auxiliary import words as words
 
 _MOST_LISTED = 12
-is_housekeeping = is_auxiliary
 
 
 def listed(names: Iterable[str]) -> str:

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from livetaper.errors import InputError, LivetaperError
 from livetaper.sources.extras import MissingExtraError, import_extra
 
@@ -25,12 +27,6 @@ LOCAL_TIME = {"BrainVision", "CTF", "Curry", "GDF", "Nicolet", "Nihon Kohden", "
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _EGI_START = re.compile(rb"\0\0\0[\x02-\x07]\x07.\0[\x01-\x0c]", re.DOTALL)  # version, year, month
 _HELPERS = re.compile(r"\b(antio|curryreader|defusedxml|h5py|mffpy|pandas|pymatreader|pymef)\b")
-_CAUSES = {
-    r"number of trials|epochs": "it holds epochs; export the continuous recording",
-    r"n_bytes|number of bytes|data_format": (
-        "its header doesn't settle whether samples have 16 or 32 bits; export it as EDF"
-    ),
-}
 
 
 def mne_format(path: Path, start: bytes) -> str | None:
@@ -51,7 +47,7 @@ def header_of(path: Path) -> Path:
     return path.with_suffix(suffix) if suffix and path.with_suffix(suffix).exists() else path
 
 
-def read_raw(path: Path, kind: str) -> Any:
+def read_raw(path: Path, kind: str, notes: list[str]) -> Any:
     io = import_extra("mne").io
     options: dict[str, Any] = {"preload": False, "verbose": "warning"}
     if kind == "Nicolet":
@@ -64,8 +60,25 @@ def read_raw(path: Path, kind: str) -> Any:
                     "header there, or export a Nicolet or Neuroscan .eeg as EDF"
                 )
     own = {"ANT": "ant", "Blackrock": "nsx", "EGI": "egi", "Neuroscan": "cnt", "Nicolet": "nicolet"}
+    read = getattr(io, f"read_raw_{own[kind]}" if kind in own else "read_raw")
     with plain_errors(kind):
-        return getattr(io, f"read_raw_{own[kind]}" if kind in own else "read_raw")(path, **options)
+        try:
+            return read(path, **options)
+        except RuntimeError as error:
+            if kind != "Neuroscan" or "data_format" not in str(error):
+                raise
+        bits = _neuroscan_bits(path)
+        notes.append(f"Its header doesn't give the samples' size; they look like {bits} bits.")
+        return read(path, data_format=f"int{bits}", recompute_n_samples=True, **options)
+
+
+def _neuroscan_bits(path: Path) -> int:
+    """No amplifier fills 32 bits, so the upper halves of such samples hardly vary."""
+    channels = int(np.fromfile(path, "<u2", 1, offset=370)[0])
+    first = 900 + 75 * channels
+    count = min((path.stat().st_size - first) // 8, 1 << 16)  # short of the events at the end
+    lower, upper = np.fromfile(path, "<i2", 2 * count, offset=first).reshape(-1, 2).std(axis=0)
+    return 32 if lower > 16 * upper else 16
 
 
 @contextmanager
@@ -85,9 +98,8 @@ def _explained(error: Exception, kind: str) -> LivetaperError:
     if isinstance(error, FileNotFoundError):
         lacking = Path(error.filename).name if error.filename else f"{reason:.200}"
         return InputError(f"a part of this {kind} recording is missing ({lacking}); copy them all")
-    for pattern, cause in _CAUSES.items():
-        if re.search(pattern, reason):
-            return InputError(cause)
+    if re.search(r"number of trials|epochs", reason):
+        return InputError("it holds epochs; export the continuous recording")
     return InputError(
         f"MNE can't read it as {kind}: it is damaged, cut short or of another kind; "
         "copy it again, or export it as EDF"

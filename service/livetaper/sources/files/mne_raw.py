@@ -31,10 +31,10 @@ _ENDS_EARLY = re.compile(r"Invalid tag|truncated|corrupt|does not exist|does not
 
 def open_with_mne(request: Request, kind: str) -> Signal:
     path = header_of(request.path)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        raw = read_raw(path, kind)
-    complaints = "\n".join(str(each.message) for each in caught or ())
     notes: list[str] = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        raw = read_raw(path, kind, notes)
+    complaints = "\n".join(str(each.message) for each in caught or ())
     chosen = _choose_channels(raw, request, notes)
     types, rate = raw.get_channel_types(), float(raw.info["sfreq"])
     units = [

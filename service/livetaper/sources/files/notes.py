@@ -1,8 +1,15 @@
-"""What every reader says, in the same words, of time that a file lacks."""
+"""What every reader says, in the same words, of a file's time."""
 
 
 def gaps_note(count: int, seconds: float) -> str:
     return f"Interruptions, read as gaps: {count}, {seconds:g} s in all."
+
+
+def overridden_rate_note(declared: float, stated: float) -> str:
+    return (
+        f"Warning: the file says {declared:g} Hz, but --sample-rate makes it {stated:g} Hz. "
+        "Nothing is resampled."
+    )
 
 
 def cut_short_note(held: float, promised: float | None = None) -> str:

@@ -26,7 +26,7 @@ from livetaper.sources.files import lsl_channels
 from livetaper.sources.files.annotations import Annotation, as_markers
 from livetaper.sources.files.channels import find, listed
 from livetaper.sources.files.excerpt import Excerpt
-from livetaper.sources.files.notes import cut_short_note, gaps_note
+from livetaper.sources.files.notes import cut_short_note, gaps_note, overridden_rate_note
 from livetaper.sources.files.request import Request
 from livetaper.sources.losses import LossFinder
 from livetaper.sources.rate_check import RateCheck
@@ -61,6 +61,8 @@ def open_xdf(request: Request) -> Signal:
     if not (np.abs(np.diff(stream.stamps)) < _LONGEST_GAP_SECONDS).all():
         raise InputError(f"the time stamps of {stream.name!r} are damaged; export it as EDF")
     rate = request.sample_rate or _rate(stream, notes)
+    if request.sample_rate and stream.rate not in (0, rate):
+        notes.append(overridden_rate_note(stream.rate, rate))
     numbers = _sample_numbers(stream.stamps, rate)
     length, gaps = int(numbers[-1]) + 1, np.flatnonzero(np.diff(numbers) > 1) + 1
     if len(gaps):

@@ -38,6 +38,8 @@ class _Survey(NamedTuple):
     """By the decoded sample that ends each hole, the samples that it lacks."""
     stored_seconds: float
     """What the packets span, whether they can be decoded or not."""
+    slip_seconds: float
+    """How much longer the stamps run than the samples and the holes."""
     has_errors: bool
 
 
@@ -64,7 +66,7 @@ def open_with_ffmpeg(request: Request) -> Signal:
     chosen = choose_numbered(request.channels, width)
     decoding = ["-copyts", "-max_error_rate", "1", "-map", "0:a:0", "-c:a:0", "pcm_f64le"]
     decoding += ["-ar:a:0", str(rate), "-ac:a:0", str(width)]
-    decoded, holes, stored_seconds, has_errors = _survey(request.path, decoding, rate)
+    decoded, holes, stored_seconds, slip, has_errors = _survey(request.path, decoding, rate)
     if not decoded:
         raise InputError("ffmpeg can decode none of its sound; export it again")
     # AMR stores silence as frames that ffmpeg refuses, and that may come last.
@@ -78,13 +80,18 @@ def open_with_ffmpeg(request: Request) -> Signal:
         notes.append(f"Of {len(found['streams'])} sound tracks, the first is read.")
     if holes:
         notes.append(gaps_note(len(holes), sum(holes.values()) / rate))
+    if slip > _SLACK_SECONDS:
+        notes.append(
+            f"Warning: its time stamps run {slip:.3g} s longer than its sound, in steps too small "
+            "to place. Later times are early by up to that."
+        )
     if b"duplicated MOOV" in probe.stderr:
         notes.append("Warning: the file joins recordings, and only the first is read; split it.")
     is_estimate = b"Estimating duration" in probe.stderr
     promised = 0.0 if is_estimate else float(track.get("duration", 0))
     # WMA has a duration, which ffmpeg sets aside where the file is smaller than it says.
     has_errors |= is_estimate and found["format"]["format_name"] == "asf"
-    if length / rate < promised - _SLACK_SECONDS:
+    if length / rate + max(slip, 0) < promised - _SLACK_SECONDS:
         notes.append(cut_short_note(length / rate, promised))
     elif has_errors and not (is_amr and holes):
         notes.append(cut_short_note(length / rate))
@@ -141,7 +148,9 @@ def _survey(path: Path, decoding: list[str], rate: int) -> _Survey:
     # Stamps that jitter step back as well as forward. A hole only steps forward.
     least = min(_LEAST_HOLE_SECONDS + 2 * jitter, _SLACK_SECONDS)
     holes = {sample: round(step * rate) for sample, step in steps.items() if step > least}
-    return _Survey(decoded, holes, ended.get(1, 0) - began.get(1, 0), has_errors)
+    spans = [ended.get(stream, 0) - began.get(stream, 0) for stream in (0, 1)]
+    slip = spans[0] - (decoded + sum(holes.values())) / rate
+    return _Survey(decoded, holes, spans[1], slip, has_errors)
 
 
 def _blocks(

@@ -11,6 +11,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import BinaryIO, Literal, NamedTuple
 
+UNKNOWN_SIZE = 0x7F000000
+"""A program that writes to a pipe can't know the size, and puts nearly 2 or 4 GB."""
+
 _SEARCH_BYTES = 1 << 16
 _LONGEST_MATCH = 8
 _LARGEST_PART = 1 << 30
@@ -31,6 +34,7 @@ class Layout:
     is_stale: bool = False
     """Whether there is more sound than a header says."""
     is_damaged: bool = False
+    has_unread_end: bool = False
 
 
 def read_at(file: BinaryIO, position: int, count: int) -> bytes:
@@ -47,6 +51,16 @@ def search(file: BinaryIO, pattern: re.Pattern[bytes], start: int = 0) -> Iterat
 
 def flac_layout(file: BinaryIO, size: int) -> Layout:
     return Layout([Part(*ends) for ends in pairwise([*search(file, _FLAC_START), size])])
+
+
+def au_layout(file: BinaryIO, size: int) -> Layout:
+    first, declared = int.from_bytes(read_at(file, 4, 4)), int.from_bytes(file.read(4))
+    is_damaged = size - first < declared < UNKNOWN_SIZE
+    return Layout(
+        [Part(0, size)],
+        is_damaged=is_damaged,
+        has_unread_end=declared + 1 < min(size - first, 2**32),
+    )
 
 
 def caf_layout(file: BinaryIO, size: int) -> Layout:
@@ -103,8 +117,7 @@ def chunked_layout(file: BinaryIO, size: int) -> Layout:
         first, declared = position + 8, int.from_bytes(chunk[4:], order)
         stop = first + declared + declared % 2
         if stop >= size or not _is_sound(file, stop, size, order):
-            # A program that writes to a pipe can't know the size, and puts nearly 2 or 4 GB.
-            layout.is_damaged |= first + declared > size and declared < 0x7F000000
+            layout.is_damaged |= first + declared > size and declared < UNKNOWN_SIZE
             following = read_at(file, max(end, stop), 5).find(mark)
             layout.parts.append(Part(start, size if following < 0 else max(end, stop) + following))
             start = layout.parts[-1].stop

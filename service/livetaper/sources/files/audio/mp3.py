@@ -27,7 +27,8 @@ def mp3_layout(file: BinaryIO, size: int) -> Layout:
             _TAGS
         )
         position = _add_part(file, start, size, layout)
-    return layout
+    # Among the bytes of another codec, a few pass for frames by chance.
+    return layout if sum(stop - start for start, stop, _ in layout.parts) > size / 100 else Layout()
 
 
 def _add_part(file: BinaryIO, start: int, size: int, layout: Layout) -> int:

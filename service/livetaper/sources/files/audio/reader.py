@@ -12,8 +12,10 @@ import soundfile
 
 from livetaper.errors import InputError
 from livetaper.sources.files.audio.layout import (
+    UNKNOWN_SIZE,
     Layout,
     Part,
+    au_layout,
     caf_layout,
     chunked_layout,
     flac_layout,
@@ -31,17 +33,17 @@ log = logging.getLogger(__name__)
 
 _BLOCK = 16_384
 _UNKNOWN_LENGTH = 1 << 62
+_LARGEST_TAG_BYTES = 4096
 _LAYOUTS = {
     rb"RIF[FX]....WAVE|FORM....AIF": chunked_layout,
+    rb"\.snd": au_layout,
     rb"caff": caf_layout,
     rb"fLaC": flac_layout,
     rb"NIST_": nist_layout,
     rb"OggS": ogg_layout,
 }
 # For other formats, libsndfile's log says where a header's size isn't the file's.
-_WRONG_SIZE = re.compile(
-    r"^\s*(?:data|riff|riff size|data size)\s*: (\d+) \(should be (\d+)\)", re.I | re.M
-)
+_WRONG_SIZE = re.compile(r"^\s*(?:data|riff|riff size)\s*: (\d+) \(should be (\d+)\)", re.I | re.M)
 
 
 class _Stream(soundfile.SoundFile):  # type: ignore[misc]
@@ -83,6 +85,11 @@ def open_audio(request: Request) -> Signal | None:
             "Warning: the file joins recordings with different rates or channels, and is read "
             "only up to the change; give each a file of its own."
         )
+    if layout.has_unread_end:
+        notes.append(
+            f"Warning: the file is longer than its header says, and only {frames / rate:g} s are "
+            "read; repair it, or convert it to WAV."
+        )
     if layout.is_stale:
         notes.append(
             "Warning: the file is longer than its header says, as when a recorder stops updating "
@@ -119,7 +126,11 @@ def _find_layout(path: Path) -> Layout:
         if kind == "MP3" and (layout := mp3_layout(file, whole.stop)).parts:
             return layout
     sizes = [(int(said), int(held)) for said, held in _WRONG_SIZE.findall(report)]
-    return Layout([whole], is_damaged=any(held < said < 0x7F000000 for said, held in sizes))
+    return Layout(
+        [whole],
+        is_damaged=any(held < said < UNKNOWN_SIZE for said, held in sizes),
+        has_unread_end=any(held > said + _LARGEST_TAG_BYTES for said, held in sizes),
+    )
 
 
 @contextmanager
