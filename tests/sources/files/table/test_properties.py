@@ -16,9 +16,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from livetaper.errors import LivetaperError
-from livetaper.sources.files import open_file
+from livetaper.sources.files.request import Request
 from livetaper.sources.files.table import rows
 from livetaper.sources.files.table.plain import PlainParser
+from livetaper.sources.files.table.reader import open_table
 from tests.reading import noise, read, saved
 
 COLUMNS = {
@@ -85,7 +86,7 @@ def damaged(seed):
 def outcome(path, choices):
     """Samples with what is said of them, or one line of error."""
     try:
-        signal = open_file(path, **choices)
+        signal = open_table(Request(path, **choices))
         blocks = list(signal.blocks)
     except LivetaperError as error:
         return str(error), [], []

@@ -193,3 +193,8 @@ def test_date_in_a_column_of_its_own(tmp_path, date):
         assert "no sure reading" in signal.notes
     else:
         assert signal.start_time == datetime(2024, 3, 5, 10).timestamp()
+
+
+def test_rate_is_never_rounded_to_zero(tmp_path):
+    text = "when,EEG\n0001-01-01,1.5\n2024-03-05T10:00:00.1,2.5\n2024-03-05T10:00:00.2,3.5\n"
+    assert read(saved(tmp_path, text)).sample_rate > 0

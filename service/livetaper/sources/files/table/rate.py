@@ -69,7 +69,7 @@ def measured_rate(clock: Clock, seconds: float, device_rates: Sequence[int]) -> 
         if abs(nearest - rate) <= allowed * rate:
             return float(nearest)
     rounded = (round(rate, digits) for digits in range(12))
-    return next((each for each in rounded if abs(each - rate) <= leeway * rate), rate)
+    return next((each for each in rounded if each and abs(each - rate) <= leeway * rate), rate)
 
 
 def unknown_unit(name: str, first: float, period: float) -> InputError:
