@@ -48,7 +48,9 @@ def test_audio_and_its_analysis_are_dated_alike(folder, clip_table):
     assert from_audio["matched"]
     assert from_audio["offset"] == pytest.approx(400, abs=0.2)
     assert from_audio["date"] == "2024-03-01T12:06:40"
-    assert matched(clip_table, folder / "log.csv") == pytest.approx(from_audio, abs=0.011)
+    from_table = matched(clip_table, folder / "log.csv")
+    for key in from_audio.keys() - {"candidates", "pieces"}:
+        assert from_table[key] == pytest.approx(from_audio[key], abs=0.011)
 
 
 def test_it_prints_the_offset_the_score_and_the_margin(folder, clip_table):
@@ -103,3 +105,16 @@ def test_four_minutes_of_a_room_are_placed_in_six_recordings_of_the_mains(tmp_pa
     assert found["matched"]
     assert found["offset"] == pytest.approx(start + 180, abs=2)
     assert found["bias"] == pytest.approx(-0.0037, abs=0.001)
+
+
+def test_a_cut_is_listed_and_drawn(folder, tmp_path):
+    lines = (folder / "log.csv").read_text().splitlines()[1:]
+    kept = [line.split(",")[1] for line in lines[100:300] + lines[360:600]]
+    (tmp_path / "cut.csv").write_text("".join(f"{t},{hz}\n" for t, hz in enumerate(kept)))
+    arguments = tmp_path / "cut.csv", folder / "log.csv"
+    found = matched(*arguments, "--timezone", "Europe/Paris", "--out", tmp_path / "match.png")
+    assert found["date"] == found["candidates"][0]["date"] == "2024-03-01T12:01:40+01:00"
+    pieces = [[piece[key] for key in ("start", "end", "offset")] for piece in found["pieces"]]
+    np.testing.assert_allclose(pieces, [[0, 200, 100], [200, 439, 360]], atol=2)
+    assert (tmp_path / "match.png").read_bytes().startswith(b"\x89PNG")
+    assert run("match", *arguments).stdout.startswith("Warning: the recording looks edited.")

@@ -1,0 +1,1 @@
+"""Logs of the grid frequency, as operators publish them."""
