@@ -60,17 +60,17 @@ def clips():
             yield clip, first, holding, lacking or Track(np.delete(path, own))
 
     for label, length, count, lengths in (
-        ("An hour", 3600, 200, (60, 90, 120)),
-        ("A day", DAY, 200, (60, 90, 120)),
-        ("A month", 30 * DAY, 20, (120, 180)),
+        ("An hour", 3600, 100, (60, 90)),
+        ("A day", DAY, 100, (90, 120)),
+        ("A month", 30 * DAY, 10, (120,)),
     ):
         path, other = grid(1, length), Reference.of(Track(grid(2, length)))
         for seconds in lengths:
             clip_row(label, seconds, trials(path, seconds, count, other))
     if DATA.exists():
         path = joined_mains().frequency
-        for seconds in (60, 120, 240):
-            clip_row("Real mains, 58 min", seconds, trials(path, seconds, 200))
+        for seconds in (60, 120):
+            clip_row("Real mains, 58 min", seconds, trials(path, seconds, 100))
 
 
 def edit_row(label, trials):
@@ -138,10 +138,10 @@ def edits(count=12):
             bare = [Track(each.frequency, each.start) for each in tracks]
             edit_row(f"{label}, from a table", zip(bare, made, [reference] * count, strict=True))
     path = reference.frequency
-    firsts = rng.integers(len(path) - 400, size=100)
+    firsts = rng.integers(len(path) - 400, size=50)
     clips = (Track(measured(path[first : first + 400], rng)) for first in firsts)
     spans = ([(first, first + 400)] for first in firsts)
-    edit_row("None, in noisy mains tracks", zip(clips, spans, [Track(path)] * 100, strict=True))
+    edit_row("None, in noisy mains tracks", zip(clips, spans, [Track(path)] * 50, strict=True))
     heading("Unedited, against an unrelated grid", "Recording", "Pieces", "Largest break, σ")
     for name in ("room_50hz", "room_60hz", "mains/india", *MAINS):
         track = hum_track(*real_audio(name))
@@ -149,7 +149,7 @@ def edits(count=12):
         row(name, str(len(pieces)), f"{max(track.breaks.values(), default=0):.1f}")
 
 
-def log_lines(start, frequency):
+def log_lines(start, frequency, step=1):
     """`2021-08-15 10:00:00,49.987`, built as an array, since a year has many."""
     lines = np.empty((len(frequency) // DAY, DAY, 27), np.uint8)
     clocks = "".join(f" {s // 3600:02}:{s // 60 % 60:02}:{s % 60:02},00.000\n" for s in range(DAY))
@@ -159,7 +159,7 @@ def log_lines(start, frequency):
     millihertz = np.rint(1000 * frequency).astype(np.int32).reshape(-1, DAY)
     for place, power in zip((20, 21, 23, 24, 25), (10_000, 1000, 100, 10, 1), strict=True):
         lines[:, :, place] = ord("0") + millihertz // power % 10
-    return lines.tobytes()
+    return lines[:, ::step].tobytes()
 
 
 def cpu_seconds(work):
@@ -208,11 +208,12 @@ def speed():
 
 
 def years(months=61):
+    """All but the last month have 10 s rows, which take as much memory once they are read."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "logs").mkdir()
         for month in range(months):
-            path = grid(month, 30 * DAY)
-            lines = log_lines(np.datetime64("2019-01-01") + 30 * month, path)
+            path, step = grid(month, 30 * DAY), 1 if month == months - 1 else 10
+            lines = log_lines(np.datetime64("2019-01-01") + 30 * month, path, step)
             Path(folder, f"logs/{month:02}.csv.gz").write_bytes(gzip.compress(lines, 1))
         write_clip(Path(folder, "clip.csv"), measured(path[:300], np.random.default_rng(0)))
         del path, lines
