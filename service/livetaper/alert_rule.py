@@ -1,6 +1,7 @@
 """An alert rule, as a user writes it."""
 
 import math
+from operator import not_
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -23,12 +24,17 @@ class AlertRule(StrictModel):
         0.0, ge=0, le=86_400, description="How long it must stay so before the alert is raised."
     )
     average: float = Field(
-        0.0, ge=0, le=3600, description="Watch the feature's mean over this many seconds."
+        0.0,
+        ge=0,
+        le=3600,
+        exclude_if=not_,
+        description="Watch the feature's mean over this many seconds.",
     )
     baseline: float = Field(
         0.0,
         ge=0,
         le=3600,
+        exclude_if=not_,
         description="Take levels as ratios to the median of a run's first so many seconds.",
     )
     hysteresis: float = Field(

@@ -20,14 +20,16 @@ from pydantic import (
 )
 
 from livetaper.errors import SettingsError
+from livetaper.feature_names import feature_names
 from livetaper.history.retention import Retention
 from livetaper.ingest.gnuradio import GnuRadioSource
 from livetaper.ingest.open_ephys import OpenEphysSource
 from livetaper.ingest.wire import check_name
 from livetaper.limits import Capacity
-from livetaper.settings import Settings
+from livetaper.settings import EEG_BANDS, Settings
 from livetaper.sources.files.text_encoding import decode_text, detect_encoding
-from livetaper.validation import StrictModel, describe_faults
+from livetaper.validation import StrictModel, describe_faults, nearest
+from livetaper.webhooks.receiver import Webhook
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +42,23 @@ _Texts = Annotated[tuple[str, ...], _OneOrMore]
 _Tokens = Annotated[tuple[SecretStr, ...], _OneOrMore]
 _Path = Annotated[Path, AfterValidator(Path.expanduser)]
 _Source = Annotated[GnuRadioSource | OpenEphysSource, Field(discriminator="type")]
+
+
+class Metrics(StrictModel):
+    """`[metrics]` in the config file."""
+
+    features: _Texts = ()
+
+    @field_validator("features")
+    @classmethod
+    def _check_features(cls, features: tuple[str, ...]) -> tuple[str, ...]:
+        for name in features:
+            # A stream may name any band.
+            bands = [*EEG_BANDS, re.sub(r"_(relative|power(_lower|_upper)?)$", "", name)]
+            if name not in [*feature_names("eeg", bands), "enf"]:
+                known = nearest(name, [*feature_names("eeg", EEG_BANDS), "enf"])
+                raise ValueError(f"there is no feature {name!r}; did you mean {known!r}?")
+        return features
 
 
 class Config(StrictModel):
@@ -65,6 +84,8 @@ class Config(StrictModel):
     limits: Capacity = Capacity()
     streams: dict[Annotated[str, AfterValidator(check_name)], Settings] = Field(default={})
     sources: tuple[_Source, ...] = ()
+    webhooks: tuple[Webhook, ...] = ()
+    metrics: Metrics = Metrics()
 
     @field_validator("allow_origin")
     @classmethod

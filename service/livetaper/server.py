@@ -22,6 +22,7 @@ from livetaper.history.sqlite.store import SqliteStore
 from livetaper.ingest.curve import Curve
 from livetaper.ingest.inlet import Inlet
 from livetaper.settings import Settings
+from livetaper.stream.local import LocalOperations
 from livetaper.stream.planner import Planner
 from livetaper.stream.registry import Registry
 from livetaper.stream.worker import Worker
@@ -57,8 +58,13 @@ def serve(
         store = stack.enter_context(closing(SqliteStore(config.data_dir, config.retention)))
         declared = {source.stream: Settings.parse({}) for source in config.sources} | config.streams
         registry = Registry(store, Planner(declared, config.limits), config.stall_seconds)
-        worker, hub = Worker(registry, store, inlets), Hub(config.limits.clients)
-        server = WebServer(config, create_app(config, Backend(worker, hub, curve)))
+        worker, hub = Worker(registry, store, inlets, config.webhooks), Hub(config.limits.clients)
+        server = WebServer(
+            config,
+            create_app(
+                config, Backend(LocalOperations(worker), hub, curve, config.metrics.features)
+            ),
+        )
         running = Running(
             _url(config, listener), endpoint and _reachable(endpoint), threading.Event()
         )

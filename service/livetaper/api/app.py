@@ -8,7 +8,14 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from livetaper.api import export_route, health_routes, history_routes, stream_routes, websocket
+from livetaper.api import (
+    alert_routes,
+    export_route,
+    health_routes,
+    history_routes,
+    stream_routes,
+    websocket,
+)
 from livetaper.api.access import Access, OriginGuard
 from livetaper.api.backend import Backend
 from livetaper.api.dashboard import Dashboard
@@ -31,6 +38,7 @@ def create_app(config: Config, backend: Backend) -> ASGIApp:
     )
     app.state.backend = backend
     app.include_router(health_routes.router)
+    app.include_router(alert_routes.router)
     for routes in (stream_routes, history_routes, export_route, websocket):
         app.include_router(routes.router, prefix=_STREAMS)
     add_docs_page(app)

@@ -16,6 +16,7 @@ class Backend:
     streams: Operations
     hub: Hub
     curve: Curve | None
+    metric_features: tuple[str, ...]
 
 
 async def _backend(connection: HTTPConnection) -> Backend:

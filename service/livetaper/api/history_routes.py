@@ -77,19 +77,6 @@ def read_enf(
     return messages.respond({"points": points} | ending)
 
 
-@router.get("/{name}/alerts")
-def read_alerts(
-    name: Name, stream: Known, span: Within, limit: Limit = limits.PAGE_ITEMS
-) -> Response:
-    """The alerts that are active now, and a page of all raisings and clearings."""
-    span = _as_of_now(stream.history, span)
-    records = stream.history.read("alerts", span, limit)
-    alerts, given = _page(name, records, Selection(), limit)
-    ending = _ending(stream.history, "alerts", span, Selection(), given)
-    active = stream.status.fields["alerts"]
-    return messages.respond({"active": active, "alerts": alerts} | ending)
-
-
 def _as_of_now(history: History, span: Span) -> Span:
     return replace(span, last_order=history.newest_order())
 

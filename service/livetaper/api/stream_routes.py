@@ -33,7 +33,7 @@ _SETTINGS_BODY = {
 async def list_streams(service: Service) -> Response:
     """Every stream's description, and counts of the messages that belonged to none."""
     survey = await service.streams.survey()
-    streams = [messages.description(status, Selection()) for status in survey.statuses]
+    streams = [messages.description(each.status, Selection()) for each in survey.streams]
     return messages.respond({"streams": streams, "counters": survey.strays})
 
 
@@ -45,8 +45,15 @@ async def describe_stream(stream: Known) -> Response:
 
 @router.put("/{name}", openapi_extra=_SETTINGS_BODY)
 async def configure_stream(name: Name, request: Request, service: Service) -> Response:
-    """Replace a stream's settings, also before any sample has come. A change starts a new run."""
+    """Replace a stream's settings, also before any sample has come."""
     status = await service.streams.configure(name, await _read_object(request))
+    return messages.respond(messages.description(status, Selection()))
+
+
+@router.patch("/{name}", openapi_extra=_SETTINGS_BODY)
+async def amend_stream(name: Name, request: Request, service: Service) -> Response:
+    """Change the settings named, and keep the others."""
+    status = await service.streams.amend(name, await _read_object(request))
     return messages.respond(messages.description(status, Selection()))
 
 

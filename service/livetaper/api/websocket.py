@@ -200,17 +200,19 @@ class Session:
 
     async def _describe(self, status: Status) -> None:
         old, self._described = self._described, status
-        is_same = old and _is_same_run(old.run, status.run)
-        if (
-            old
-            and is_same
-            and all(old.fields[x] == status.fields[x] for x in ("state", "settings"))
-        ):
+        if old and _outline(old) == _outline(status):
             return
         await self._send_json({"type": "stream"} | messages.description(status, self._selection))
 
     async def _send_json(self, message: messages.Json) -> None:
         await self._websocket.send_text(messages.dump(message).decode())
+
+
+def _outline(status: Status) -> tuple[object, ...]:
+    """A client gets the description again when this changes."""
+    fields = status.fields
+    acknowledged = [alert["index"] for alert in fields["alerts"] if "acknowledged" in alert]
+    return status.run and status.run.number, fields["state"], fields["settings"], acknowledged
 
 
 def _is_same_run(first: RunInfo | None, second: RunInfo | None) -> bool:

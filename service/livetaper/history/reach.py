@@ -7,8 +7,8 @@ from livetaper.history.records import SERIES, Series
 from livetaper.history.store import Oldest, Store, StoreError
 from livetaper.history.summaries.levels import LEVELS, SPECTRUM_LEVELS
 
-_SUMMARIES = {level.series for level in LEVELS}
-_REPORTED: dict[str, Series] = {each: each for each in SERIES if each not in _SUMMARIES} | {
+_UNREPORTED = {"acknowledgements", *(level.series for level in LEVELS)}
+_REPORTED: dict[str, Series] = {each: each for each in SERIES if each not in _UNREPORTED} | {
     "summaries": SPECTRUM_LEVELS[0].series,
     "coarse_summaries": SPECTRUM_LEVELS[-1].series,
 }

@@ -18,6 +18,7 @@ Series = Literal[
     "enf_filtered",
     "enf_smoothed",
     "alerts",
+    "acknowledgements",
     "markers",
     "samples",
     "summary_10",

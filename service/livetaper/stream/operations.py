@@ -30,11 +30,21 @@ class Found(NamedTuple):
             selection.check(chain(present, self.history.runs()))
 
 
+class WebhookStatus(NamedTuple):
+    name: str
+    is_failing: bool
+    pending: int
+    delivered: int
+    failures: int
+    lost: int
+
+
 class Survey(NamedTuple):
-    statuses: list[Status]
+    streams: list[Found]
     strays: dict[str, Any]
     """Counts of the messages that belonged to no stream."""
     history_bytes: int
+    webhooks: list[WebhookStatus]
 
 
 class Delivery(NamedTuple):
@@ -57,6 +67,9 @@ class Operations(Protocol):
     async def configure(self, name: str, chosen: dict[str, Any]) -> Status:
         """Replace the settings that were chosen for it."""
 
+    async def amend(self, name: str, changes: dict[str, Any]) -> Status:
+        """Change those named, and keep the others."""
+
     async def delete(self, name: str) -> None: ...
 
     async def model(self, name: str) -> Model | None:
@@ -66,3 +79,9 @@ class Operations(Protocol):
         """Without a time it is at the present, by the open run's clock if there is one."""
 
     async def delete_marker(self, name: str, marker: Marker) -> None: ...
+
+    async def acknowledge(self, name: str, index: int) -> dict[str, Any]:
+        """Gives the alert's raising, with the time that it was `acknowledged`."""
+
+    async def reset_baselines(self, name: str) -> float:
+        """Gives the time from which they are taken."""

@@ -1,22 +1,19 @@
 """Turns a run's events into the stream's records, each index once."""
 
-import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import orjson
 
-from livetaper.engine.alerts import AlertWatcher
-from livetaper.engine.events import Alert, EnfPoint, Event, Frame, Parameters
+from livetaper.engine.events import EnfPoint, Event, Frame, Parameters
 from livetaper.history.reader import History, Span
 from livetaper.history.records import ENF_SERIES, Record, RunInfo, Series, write_frame
 from livetaper.history.store import StoreError
 from livetaper.history.summaries.builder import SummaryBuilder
-from livetaper.settings import AlertRule
 from livetaper.stream.state import OutputState, RunState
 
 _POINT_FIELDS = ("frequency", "lower", "upper", "present", "mains", "snr")
@@ -45,7 +42,9 @@ Outgoing = Record | Model | Status
 
 class Output:
     def __init__(self, state: OutputState) -> None:
-        self.state, self.watcher = state, AlertWatcher()
+        self.state = state
+        self.observe: Callable[[Event], None] = lambda _: None
+        """Gets each new frame and ENF point."""
         self.outgoing: list[Outgoing] = []
         """What has yet to be stored and sent."""
         self.latest: dict[Series, Record] = {}
@@ -67,7 +66,7 @@ class Output:
                     self._add_estimate(
                         Record(run.info, series, event.index, event.time, _data(event))
                     )
-                    self._add_alerts(run.info, self.watcher.observe(event))
+                    self.observe(event)
 
     def append(self, run: RunInfo, series: Series, time: float, data: bytes) -> Record:
         """Under the series' next index. `run` may be `NO_RUN`."""
@@ -90,14 +89,6 @@ class Output:
             self._add(replace(waiting.popleft(), series=series))
         next_index[series] = max(next_index[series], before)
 
-    def watch(self, run: RunState, rules: Sequence[AlertRule]) -> None:
-        alerts = self.watcher.configure(rules, run.info.channels, run.time_at(run.position))
-        self._add_alerts(run.info, alerts)
-
-    def note_silence(self, run: RunState, seconds: float) -> None:
-        alerts = self.watcher.silence(seconds, run.time_at(run.position) + seconds)
-        self._add_alerts(run.info, alerts)
-
     def _add_estimate(self, record: Record) -> None:
         if record.series in _FILTERED:
             self.stand_in(record.series, before=record.index)
@@ -108,24 +99,6 @@ class Output:
         if record.series == "filtered":
             self.state.last_time = record.time
         self._add(record)
-
-    def _add_alerts(self, run: RunInfo, alerts: Iterable[Alert]) -> None:
-        state = self.state
-        for alert in alerts:
-            index, time = state.next_index["alerts"], float(alert.time)
-            value = math.nan if alert.value is None else float(alert.value)
-            fields = asdict(alert) | {
-                "time": time,
-                "value": value if math.isfinite(value) else None,
-            }
-            self._add(Record(run, "alerts", index, time, orjson.dumps(fields)))
-            state.active_alerts = [
-                other
-                for other in state.active_alerts
-                if (other["name"], other["channel"]) != (alert.name, alert.channel)
-            ]
-            if alert.state == "raised":
-                state.active_alerts.append({"run": run.number, "index": index, **fields})
 
     def _add(self, record: Record) -> None:
         self.outgoing.append(record)

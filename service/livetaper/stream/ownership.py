@@ -12,8 +12,11 @@ _PROCESS = secrets.token_hex(4)  # connections are numbered afresh at each start
 
 
 class DisplacedError(InputError):
-    def __init__(self) -> None:
+    def __init__(self, is_first: bool, shares_run: bool) -> None:
         super().__init__("a newer publisher has taken this stream's name; give each its own name")
+        self.is_first = is_first
+        self.shares_run = shares_run
+        """Nothing in the newer one's headers set it apart, so it joined this one's run."""
 
 
 @dataclass

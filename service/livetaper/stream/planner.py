@@ -1,10 +1,11 @@
 """Settles a stream's settings and layout, and refuses what is too large or slow beforehand."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from livetaper import limits
-from livetaper.engine.alerts.blind_spots import check_rules
+from livetaper.alert_rule import AlertRule
 from livetaper.engine.layout import Layout, plan_layout
 from livetaper.engine.pipeline import memory_bytes
 from livetaper.errors import SettingsError
@@ -29,13 +30,28 @@ class Planner:
 
     def settings(self, name: str, chosen: Mapping[str, Any], preset: str | None) -> Settings:
         """What was PUT wins over the config file, and both over the publisher's preset."""
-        configured = self.configured.get(name, Settings.parse({})).model_dump(exclude_unset=True)
-        return Settings.parse({"preset": preset or "general", **configured, **chosen})
+        return Settings.parse({"preset": preset or "general"} | self._given(name, chosen))
 
-    def layout(self, name: str, chosen: Mapping[str, Any], signal: Signal) -> Layout:
-        settings = self.settings(name, chosen, signal.preset)
+    def rules(self, name: str, chosen: Mapping[str, Any]) -> tuple[AlertRule, ...]:
+        """Whether or not they suit the signal."""
+        return tuple(map(AlertRule.model_validate, self._given(name, chosen).get("alerts", ())))
+
+    def with_rules(self, name: str, chosen: Mapping[str, Any], layout: Layout) -> Layout:
+        settings = layout.settings.model_copy(update={"alerts": self.rules(name, chosen)})
+        return replace(layout, settings=settings)
+
+    def _given(self, name: str, chosen: Mapping[str, Any]) -> dict[str, Any]:
+        configured = self.configured.get(name)
+        return {**(configured.model_dump(exclude_unset=True) if configured else {}), **chosen}
+
+    def layout(
+        self, name: str, chosen: Mapping[str, Any], signal: Signal, has_rules: bool = False
+    ) -> Layout:
+        """By default without the rules, since none may stop a recording."""
+        settings = self.settings(
+            name, chosen if has_rules else {**chosen, "alerts": ()}, signal.preset
+        )
         layout = plan_layout(signal.sample_rate, signal.channels, settings, signal.unit)
-        check_rules(layout)
         if layout.window > limits.WINDOW_SAMPLES:
             raise SettingsError(
                 f"window: {layout.window} samples are over the limit of {limits.WINDOW_SAMPLES}; "

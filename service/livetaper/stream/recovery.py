@@ -35,10 +35,12 @@ def recover_state(saved: SavedStream, history: History) -> StreamState:
 
 
 def saved_layout(state: RunState) -> Layout:
-    """What this engine makes of the run's signal and settings."""
+    """What this engine makes of the run's signal and settings, its rules apart."""
     info = state.info
     known = {name: info.settings[name] for name in info.settings.keys() & Settings.model_fields}
-    return plan_layout(info.sample_rate, state.inputs, Settings.parse(known), info.unit)
+    return plan_layout(
+        info.sample_rate, state.inputs, Settings.parse(known | {"alerts": ()}), info.unit
+    )
 
 
 def resume_run(

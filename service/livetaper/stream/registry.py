@@ -12,8 +12,8 @@ from livetaper.ingest.backlog import Backlog
 from livetaper.ingest.wire import Message
 from livetaper.limits import LimitError
 from livetaper.stream.counters import Complaints, Counters
-from livetaper.stream.operations import Found, Survey, UnknownStreamError
-from livetaper.stream.output import Model, Status
+from livetaper.stream.operations import Found, Survey, UnknownStreamError, WebhookStatus
+from livetaper.stream.output import Status
 from livetaper.stream.planner import Planner, Signal
 from livetaper.stream.recovery import recover_state
 from livetaper.stream.state import StreamState
@@ -93,15 +93,18 @@ class Registry:
         run = self.streams[message.stream].state.run
         return run is not None and len(message.samples) > _SHORT_BLOCK_WINDOWS * run.info.window
 
-    def reject(self, stream: str | None, reason: str) -> None:
+    def reject(self, stream: str | None, reason: str, is_displaced: bool = False) -> None:
         owner = self.streams.get(stream or "")
         (owner.state.counters if owner else self.strays).reject(stream, reason)
         if owner:
             self.touch(owner)
+        if owner and not is_displaced:  # which has an alert of its own
+            owner.alerts.silences.note_refusal(reason, time.monotonic())
         self._complaints.log(f"Rejected a message{f' for {stream!r}' if stream else ''}: {reason}")
 
     def drop(self, stream: str) -> None:
         self.streams[stream].state.counters.add(dropped=1)
+        self.streams[stream].alerts.silences.note_refusal("its queue is full", time.monotonic())
         self._complaints.log(f"Dropping messages for {stream!r}: it sends faster than is analysed")
 
     def touch(self, stream: Stream) -> None:
@@ -118,6 +121,7 @@ class Registry:
     def fail(self, stream: Stream, error: Exception) -> None:
         stream.abandon_run()
         stream.state.counters.add(failures=1)
+        stream.alerts.silences.note_refusal("the engine failed; see the log", time.monotonic())
         self.touch(stream)
         self._complaints.log(f"Gave up the run of {stream.name!r}; history is kept", error)
 
@@ -137,21 +141,15 @@ class Registry:
             return "ended"
         return "stalled" if (stream.idle_seconds(now) or 0) >= self._stall_seconds else "live"
 
-    def found(self, name: str) -> Found:
-        stream = self.find(name)
+    def found(self, stream: Stream) -> Found:
         history = self._store.history(stream.key)
         return Found(self.status(stream), history, dict(stream.output.latest))
 
-    def model(self, name: str) -> Model | None:
-        stream = self.find(name)
-        self.wake(stream)
-        return stream.model()
-
-    def survey(self) -> Survey:
-        statuses = [self.status(stream) for _, stream in sorted(self.streams.items())]
+    def survey(self, webhooks: list[WebhookStatus]) -> Survey:
+        streams = [self.found(stream) for _, stream in sorted(self.streams.items())]
         strays: dict[str, Any] = {name: self.strays.counts[name] for name in ("rejects", "dropped")}
         strays["last_rejects"] = self.strays.last_rejects
-        return Survey(statuses, strays, self._store.size())
+        return Survey(streams, strays, self._store.size(), webhooks)
 
     def status(self, stream: Stream) -> Status:
         state, now = stream.state, time.monotonic()
@@ -190,7 +188,9 @@ class Registry:
             )
         # Never the key of a deleted stream, whose records may still be in the store.
         key = max(self._last_key + 1, time.time_ns() // 1000)
-        return self._make(key, name, StreamState(created=time.time()))
+        stream = self._make(key, name, StreamState(created=time.time()))
+        stream.take_up_rules()
+        return stream
 
     def _make(self, key: int, name: str, state: StreamState) -> Stream:
         self._last_key = max(self._last_key, key)

@@ -45,6 +45,12 @@ def describe_layout(layout: Layout, number: int) -> RunInfo:
     )
 
 
+def _without_rules(layout: Layout) -> dict[str, Any]:
+    described = asdict(describe_layout(layout, 0))
+    del described["settings"]["alerts"]
+    return described
+
+
 def journal_reach(layout: Layout) -> int:
     """The samples that another engine needs, to warm up and then smooth all that waits."""
     warm_up = min(_WARM_UP_WINDOWS * layout.hop, _WARM_UP_BYTES // (4 * len(layout.inputs)))
@@ -83,9 +89,7 @@ class Run:
     def has_layout(self, layout: Layout) -> bool:
         """Against the pipeline's own, since a stored run may lack settings that are newer."""
         own = self.pipeline.layout
-        return layout.inputs == own.inputs and (
-            asdict(describe_layout(layout, 0)) == asdict(describe_layout(own, 0))
-        )
+        return layout.inputs == own.inputs and _without_rules(layout) == _without_rules(own)
 
     def note_block_time(self, block_time: float) -> None:
         """The publisher's clock at the next sample."""

@@ -18,6 +18,7 @@ from livetaper.stream.counters import Counters
 from livetaper.stream.device_clock import DeviceClock
 from livetaper.stream.numbering import Jump, Numbering
 from livetaper.stream.ownership import Ownership
+from livetaper.stream.silences import SilenceState
 
 State = TypeVar("State")
 
@@ -81,6 +82,9 @@ class StreamState:
     counters: Counters = field(default_factory=Counters)
     output: OutputState = field(default_factory=OutputState)
     ownership: Ownership = field(default_factory=Ownership)
+    silences: SilenceState = field(default_factory=SilenceState)
+    webhooks: dict[str, int] = field(default_factory=dict)
+    """The next alert that each receiver is to get."""
     run: RunState | None = None
     marker_digests: list[int] = field(default_factory=list)
     """Of the last messages that had markers and no samples."""

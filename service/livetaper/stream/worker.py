@@ -1,7 +1,7 @@
 """The one thread that reads the sockets, runs the engine and writes the store.
 
 Nothing reaches a client, and no publisher gets its receipt, before it is committed. Other threads
-reach the streams only through its `Operations`.
+reach the streams only through `call`.
 """
 
 import asyncio
@@ -13,23 +13,23 @@ from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
-from functools import partial
 from typing import Any, TypeVar
 
 import zmq
 
 from livetaper.errors import LivetaperError
-from livetaper.history.markers import Marker
 from livetaper.history.packing import unpack
 from livetaper.history.store import Store, StoreError
 from livetaper.ingest.backlog import Arrival
 from livetaper.ingest.inlet import Inlet
 from livetaper.ingest.intake import Intake
-from livetaper.stream.operations import Delivery, Found, Survey
-from livetaper.stream.output import Model, Status
+from livetaper.stream.operations import Delivery
+from livetaper.stream.ownership import DisplacedError
 from livetaper.stream.recorder import Recorder
 from livetaper.stream.registry import Registry
 from livetaper.stream.stream import Stream
+from livetaper.webhooks.dispatcher import Dispatcher
+from livetaper.webhooks.receiver import Webhook
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,15 @@ _FALSE_STARTS = (
 
 
 class Worker:
-    def __init__(self, registry: Registry, store: Store, inlets: Sequence[Inlet]) -> None:
+    def __init__(
+        self,
+        registry: Registry,
+        store: Store,
+        inlets: Sequence[Inlet],
+        webhooks: Sequence[Webhook] = (),
+    ) -> None:
+        self.webhooks = Dispatcher(webhooks, registry)
+        self._started = time.monotonic()
         self.registry, self.store = registry, store
         self.recorder = Recorder(store, registry.update_of)
         self.deliver: Callable[[list[Delivery]], object] = lambda _: None
@@ -68,35 +76,10 @@ class Worker:
         self._poller = zmq.Poller()
         self._wall_offset = time.time() - time.monotonic()
 
-    @property
-    def fault(self) -> str | None:
-        return self.recorder.fault
-
-    async def find(self, name: str) -> Found:
-        return await self._call(self.registry.found, name)
-
-    async def survey(self) -> Survey:
-        return await self._call(self.registry.survey)
-
-    async def configure(self, name: str, chosen: dict[str, Any]) -> Status:
-        return await self._call(self._configure, name, chosen)
-
-    async def delete(self, name: str) -> None:
-        await self._call(self._delete, name)
-
-    async def model(self, name: str) -> Model | None:
-        return await self._call(self._model, name)
-
-    async def add_marker(self, name: str, time: float | None, text: str) -> Marker:
-        return await self._call(self._store_now, name, partial(_add_marker, at=time, text=text))
-
-    async def delete_marker(self, name: str, marker: Marker) -> None:
-        await self._call(self._store_now, name, lambda stream: stream.keeper.delete_marker(marker))
-
-    async def _call(self, job: Callable[..., Result], *arguments: object) -> Result:
+    async def call(self, job: Callable[[], Result]) -> Result:
         """Run `job` between turns. All that it sees, and all that it does, is committed."""
         future: Future[Result] = Future()
-        self._calls.append((partial(job, *arguments), future))
+        self._calls.append((job, future))
         self._wake_up()
         return await asyncio.wrap_future(future)
 
@@ -104,7 +87,7 @@ class Worker:
         self._stopping = True
         self._wake_up()
 
-    def _delete(self, name: str) -> None:
+    def delete(self, name: str) -> None:
         stream = self.registry.delete(name)
         self.recorder.forget(stream)
         self._announced.pop(stream, None)
@@ -123,7 +106,7 @@ class Worker:
                 backlog.serve_next(self._take)
             now = time.monotonic()
             if self._urgent and (not backlog or now > self._urgent_since + _COMMIT_SECONDS):
-                self._commit()
+                self.commit()
             if now >= next_tick:
                 next_tick = now + _TICK_SECONDS
                 self._tick()
@@ -154,22 +137,22 @@ class Worker:
 
     def _take(self, arrival: Arrival) -> bool:
         stream = self.registry.streams[arrival.message.stream]
-        if stream.is_stale(arrival):  # it gets no receipt, since it is being sent again
+        if stream.admission.is_stale(arrival):  # it gets no receipt, since it is being sent again
             stream.state.counters.add(duplicates=1, duplicate_samples=len(arrival.message.samples))
             return True
         self.registry.wake(stream)
         was_running, rest, refusal = stream.open_run is not None, None, None
-        false_starts = stream.false_starts
+        false_starts = stream.admission.false_starts
         try:
             rest = stream.take(arrival, time.monotonic())
         except LivetaperError as error:
             refusal = str(error)
-            self.registry.reject(stream.name, refusal)
+            self.registry.reject(stream.name, refusal, isinstance(error, DisplacedError))
         except Exception as error:
             self.registry.fail(stream, error)
             # The fault may have lain in the old run alone, so a new one gets a try.
             rest, refusal = arrival.message if was_running else None, "the engine failed on it"
-        if stream.false_starts > false_starts > 0:  # one is only a publisher's restart
+        if stream.admission.false_starts > false_starts > 0:  # one is only a publisher's restart
             self.registry.reject(stream.name, _FALSE_STARTS)
         self.registry.touch(stream)
         has_receipt = rest is None and arrival.message.header.receipt is not None
@@ -187,14 +170,15 @@ class Worker:
         """Clients get the description again when this changes."""
         run = stream.state.run
         phase = self.registry.phase(stream, time.monotonic())
-        return phase, run and run.info, stream.state.chosen
+        acknowledgements = stream.state.output.next_index["acknowledgements"]
+        return phase, run and run.info, stream.state.chosen, acknowledgements
 
     def _commit_soon(self, stream: Stream) -> None:
         if not self._urgent:
             self._urgent_since = time.monotonic()
         self._urgent.add(stream)
 
-    def _commit(self, others: Collection[Stream] = ()) -> None:
+    def commit(self, others: Collection[Stream] = ()) -> None:
         streams, self._urgent = self._urgent.union(others), set()
         self.recorder.save(streams)
         deliveries = []
@@ -218,46 +202,25 @@ class Worker:
             if not future.set_running_or_notify_cancel():
                 continue
             if self._urgent:
-                self._commit()
+                self.commit()
             try:
                 future.set_result(job())
             except Exception as error:
                 future.set_exception(error)
 
-    def _configure(self, name: str, chosen: dict[str, Any]) -> Status:
-        stream = self.registry.configure(name, chosen)
-        self._commit([stream])
-        return self.registry.status(stream)
-
-    def _store_now(self, name: str, change: Callable[[Stream], Result]) -> Result:
-        """For what a person adds, who must be told if it wasn't kept."""
-        stream = self.registry.find(name)
-        if not self.fault:
-            result = change(stream)
-            self._commit([stream])
-            if not self.fault:
-                return result
-        raise StoreError(self.fault)
-
     def _do_chore(self) -> None:
         stream = self._chores.popleft()
-        if self.fault or self.registry.streams.get(stream.name) is not stream:
+        if self.recorder.fault or self.registry.streams.get(stream.name) is not stream:
             return
         if stream.output.outgoing:
-            self._commit([stream])
+            self.commit([stream])
         idle = stream.idle_seconds(time.monotonic())
         with self.registry.guard(stream), suppress(StoreError):  # the next tick tries again
             stream.keeper.do_chore(idle)
             if stream.keeper.has_chores(idle):
                 self._chores.append(stream)
         if stream.output.outgoing:
-            self._commit([stream])
-
-    def _model(self, name: str) -> Model | None:
-        model = self.registry.model(name)
-        if (stream := self.registry.find(name)).output.outgoing:  # from waking its engine
-            self._commit([stream])
-        return model
+            self.commit([stream])
 
     def _tick(self) -> None:
         registry, now = self.registry, time.monotonic()
@@ -268,26 +231,24 @@ class Worker:
             idle = stream.idle_seconds(now)
             if stream not in has_chores and stream.keeper.has_chores(idle):
                 self._chores.append(stream)
-            if idle is not None and idle < _TICK_SECONDS:
-                continue
-            if stream.open_run and idle:
-                stream.output.note_silence(stream.open_run, idle)
+            stream.check_silences(now, now - self._started, self.recorder.fault)
             if self._has_news(stream):
                 self._commit_soon(stream)
             elif registry.is_forgotten(stream, now) and not self.recorder.fault:
                 with suppress(LivetaperError):
-                    self._delete(stream.name)
+                    self.delete(stream.name)
         if self._chores:  # even a worker that is never idle gets on with them
             self._do_chore()
         self._may_prune = self.recorder.prune()
         stale = now - _SAVE_SECONDS
-        self._commit(
+        self.commit(
             [
                 stream
                 for stream, since in registry.changed.items()
                 if since < stale or (stream.idle_seconds(now) or 0) > _SAVE_AFTER_SILENCE_SECONDS
             ]
         )
+        self.webhooks.step()
 
     def _watch_wall_clock(self) -> None:
         offset = time.time() - time.monotonic()
@@ -305,8 +266,9 @@ class Worker:
         """Runs stay open, and what still waits is kept, for the next start to go on with."""
         registry = self.registry
         self._listen(0, reading_seconds=1.0)
+        self.webhooks.stop()
         self.recorder.retry_now()
-        self._commit(list(registry.changed))
+        self.commit(list(registry.changed))
         try:
             self.store.keep_backlog(arrival.packed() for arrival in registry.backlog)
         except StoreError as error:
@@ -316,9 +278,3 @@ class Worker:
                 arrival.answer()
         self._wake_reader.close()
         self._wake_writer.close()
-
-
-def _add_marker(stream: Stream, at: float | None, text: str) -> Marker:
-    if at is None and (run := stream.open_run):
-        at = run.time_at(run.position) + (stream.idle_seconds(time.monotonic()) or 0)
-    return stream.keeper.add_marker(time.time() if at is None else at, text)
