@@ -18,6 +18,7 @@ BODY_BYTES = 256 * 1024
 REQUEST_SECONDS = 10  # for a request to arrive whole, and for a TLS handshake
 PAGE_ITEMS = 10_000
 PAGE_BYTES = 32 * MIB
+TRACE_VALUES = 2**23
 CLIENT_QUEUE_BYTES = 32 * MIB
 
 

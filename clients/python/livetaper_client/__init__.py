@@ -4,6 +4,7 @@ from livetaper_client.client import Client
 from livetaper_client.errors import ClientError, RefusedError, UnreachableError
 from livetaper_client.frame import Frame
 from livetaper_client.publisher import Publisher
+from livetaper_client.review import Summary, Trace
 from livetaper_client.subscription import Subscription
 
 __all__ = [
@@ -13,5 +14,7 @@ __all__ = [
     "Publisher",
     "RefusedError",
     "Subscription",
+    "Summary",
+    "Trace",
     "UnreachableError",
 ]

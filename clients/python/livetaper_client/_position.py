@@ -7,7 +7,20 @@ from livetaper_client.frame import Axes, Frame, Json, Kind
 
 # A series is a message's type and kind. Each counts its own indexes.
 _Series = tuple[str, Kind | None]
-_ALERTS: _Series = ("alert", None)
+_SERIES_OF_TYPE = {
+    "frame": "frame",
+    "enf": "enf",
+    "alert": "alert",
+    "samples": "samples",
+    "marker": "marker",
+    "marker_deleted": "marker",
+}
+# Those that have one kind, by their names in `skipped` and in a query.
+_PLAIN: dict[str, _Series] = {
+    "alerts": ("alert", None),
+    "samples": ("samples", None),
+    "markers": ("marker", None),
+}
 _NEVER = 2**53
 
 
@@ -66,7 +79,7 @@ class Position:
             # those of the last window that we had may not have reached us.
             "since": max(self._first, frames - 1),
             "enf_since": min(points, default=None),
-            "alerts_since": self._next.get(_ALERTS),
+            **{f"{name}_since": self._next.get(series) for name, series in _PLAIN.items()},
         }
 
     def take(self, message: Json) -> Frame | Json | None:
@@ -76,8 +89,8 @@ class Position:
             self._describe(message)
         elif type_ == "skipped":
             return self._skip(message)
-        elif type_ in ("frame", "enf", "alert"):
-            series = (type_, message.get("kind"))
+        elif type_ in _SERIES_OF_TYPE:
+            series = (_SERIES_OF_TYPE[type_], message.get("kind"))
             if message["index"] < self._expected(series, message["index"]):
                 return None
             self._next[series] = message["index"] + 1
@@ -116,5 +129,5 @@ def _ranges(skipped: Json) -> Iterator[tuple[_Series, list[int]]]:
     for type_, key in (("frame", "frames"), ("enf", "enf")):
         for kind, indexes in skipped.get(key, {}).items():
             yield (type_, kind), indexes
-    if "alerts" in skipped:
-        yield _ALERTS, skipped["alerts"]
+    for key in _PLAIN.keys() & skipped.keys():
+        yield _PLAIN[key], skipped[key]

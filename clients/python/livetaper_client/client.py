@@ -1,7 +1,7 @@
 """Reads from the service and configures it, over REST and websocket."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict, TypeGuard, Unpack
 
@@ -9,6 +9,7 @@ from livetaper_client._position import Position
 from livetaper_client._reader import Reader
 from livetaper_client._service import Service, stream_path
 from livetaper_client.frame import Axes, Frame, Json, Kind
+from livetaper_client.review import Summary, Trace
 from livetaper_client.subscription import Subscription
 
 _FRAMES_PER_PAGE = 1000
@@ -20,6 +21,7 @@ class Selection(TypedDict, total=False):
     channels: Sequence[str]
     band: tuple[float, float]
     arrays: Sequence[Literal["psd", "lower", "upper", "multitaper"]]
+    features: Sequence[str]
 
 
 class Span(TypedDict, total=False):
@@ -84,11 +86,15 @@ class Client:
         *,
         since: int | None = None,
         give_up_after: float | None = None,
+        include: Sequence[Literal["samples", "markers"]] = (),
         **selection: Unpack[Selection],
     ) -> Subscription[Frame | Json]:
-        """Like `subscribe`, with the other messages (ENF points, alerts, ...) too, as dicts."""
+        """Like `subscribe`, with the other messages (ENF points, alerts, ...) too, as dicts.
+
+        Included markers start with all that are stored.
+        """
         position = Position(_kinds(kind), since, frames_only=False)
-        query = _query(selection) | {"kind": kind}
+        query = _query(selection) | {"kind": kind, "include": include}
         reader = Reader(self._service, stream, position, query, False, give_up_after)
         return Subscription(reader, _is_message)
 
@@ -134,6 +140,52 @@ class Client:
         for page in self._pages(stream, "alerts", "alerts", _query(span)):
             yield from page["alerts"]
 
+    def summary(
+        self,
+        stream: str,
+        *,
+        start: float | None = None,
+        end: float | None = None,
+        columns: int = 1000,
+        statistic: Literal["mean", "max"] = "mean",
+        channels: Sequence[str] | None = None,
+        band: tuple[float, float] | None = None,
+        features: Sequence[str] | None = None,
+    ) -> Summary:
+        """A span, by default all that is held, in at most so many columns."""
+        query = _query({"channels": channels, "band": band, "features": features})
+        query |= {"start": start, "end": end, "columns": columns, "statistic": statistic}
+        path = stream_path(stream, "summary")
+        with self._service.request("GET", path, query | {"format": "binary"}) as response:
+            return Summary.from_binary(response.read())
+
+    def samples(
+        self,
+        stream: str,
+        *,
+        start: float | None = None,
+        end: float | None = None,
+        channels: Sequence[str] | None = None,
+    ) -> Trace:
+        """The signal itself, where the stream's `keep_samples` is on."""
+        # Not binary, whose float32 would round a small signal on a large offset.
+        query = {"start": start, "end": end, "channel": channels}
+        return Trace.from_json(self._service.json("GET", stream_path(stream, "samples"), query))
+
+    def markers(
+        self, stream: str, *, start: float | None = None, end: float | None = None
+    ) -> list[Json]:
+        query = {"start": start, "end": end}
+        return list(self._service.json("GET", stream_path(stream, "markers"), query)["markers"])
+
+    def add_marker(self, stream: str, text: str, time: float | None = None) -> Json:
+        """At a Unix time, by default the stream's present."""
+        body = {"text": text, "time": time}
+        return self._service.json("POST", stream_path(stream, "markers"), body=body)
+
+    def delete_marker(self, stream: str, index: int) -> None:
+        self._service.json("DELETE", stream_path(stream, f"markers/{index:d}"))
+
     def export(
         self,
         stream: str,
@@ -141,7 +193,7 @@ class Client:
         kind: Kind = "smoothed",
         **choice: Unpack[SelectedSpan],
     ) -> None:
-        """Saves history as .npz or .csv. The file appears only once it is whole."""
+        """Saves history as .npz or .csv, or samples as .edf. The file appears only when whole."""
         target = Path(path)
         partial = target.with_name(target.name + ".partial")
         query = _query(choice) | {"kind": kind, "format": target.suffix[1:].lower()}
@@ -167,7 +219,7 @@ def _kinds(kind: Kind | None) -> tuple[Kind, ...]:
     return (kind,) if kind else ("filtered", "smoothed")
 
 
-def _query(choice: Selection | Span) -> Json:
+def _query(choice: Mapping[str, object]) -> Json:
     query: Json = {name: value for name, value in choice.items() if value is not None}
     # The service ignores a name that it doesn't know, which would hide a slip.
     if unknown := query.keys() - SelectedSpan.__optional_keys__:
@@ -176,8 +228,9 @@ def _query(choice: Selection | Span) -> Json:
         query["channel"] = query.pop("channels")
     if "band" in query:
         query["band_low"], query["band_high"] = query.pop("band")
-    if not isinstance(query.get("arrays", ""), str):
-        query["arrays"] = ",".join(query["arrays"])
+    for name in ("arrays", "features"):
+        if not isinstance(query.get(name, ""), str):
+            query[name] = ",".join(query[name])
     return query
 
 

@@ -22,6 +22,8 @@ DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
 _WIRE_TYPES = ("float32", "float64", "int16", "int32")
 # Far below the service's limit, and large enough that the header's cost doesn't show.
 _MESSAGE_BYTES = 256 * 1024
+_MARKER_CHARACTERS = 1000
+_MARKERS_PER_MESSAGE = 16  # so that the longest fit a header
 
 _totals_log = logging.getLogger(f"{__package__}.totals")
 
@@ -76,6 +78,7 @@ class Publisher:
         self._sample_rate = float(sample_rate)
         header = {"v": 1, "sample_rate": self._sample_rate, "channels": named}
         self._header = header | {k: v for k, v in (("unit", unit), ("preset", preset)) if v}
+        self._markers: list[dict[str, Any]] = []
         self._has_sent = False
         self._closed = False
 
@@ -132,9 +135,19 @@ class Publisher:
             self._post(piece.tobytes(), len(piece), **fields)
             self.next_sample = first + offset + len(piece)
 
+    def mark(self, text: str, sample: int | None = None) -> None:
+        """Notes an event at a sample, by default the next. It goes with the next block or flush."""
+        if self._closed:
+            raise ValueError("the publisher is closed")
+        if not isinstance(text, str):
+            raise TypeError(f"a marker's text must be a string, not {type(text).__name__}")
+        text = text[:_MARKER_CHARACTERS].encode(errors="replace").decode()
+        at = self.next_sample if sample is None else operator.index(sample)
+        self._markers.append({"sample": at, "text": text})
+
     def flush(self) -> None:
         """Waits until the service has analysed and stored everything sent so far."""
-        if self._has_sent and not self._closed:
+        if (self._has_sent or self._markers) and not self._closed:
             self._confirm(end=False)
 
     def close(self, *, end: bool = True) -> None:
@@ -148,7 +161,7 @@ class Publisher:
         atexit.unregister(self._close_at_exit)
         delivered = False
         try:
-            if self._has_sent:
+            if self._has_sent or self._markers:
                 # The end goes alone. Samples sent again after it would make a run of their own.
                 self._confirm(end=False)
                 if end:
@@ -191,7 +204,18 @@ class Publisher:
 
     def _post(self, payload: bytes, samples: int, **fields: Any) -> None:
         self._has_sent = True
-        self._sender.post(self._header | {"start_time": self.start_time} | fields, payload, samples)
+        header = self._header | {"start_time": self.start_time}
+        while len(self._markers) > _MARKERS_PER_MESSAGE:
+            ahead = {
+                "first_sample": fields["first_sample"],
+                "markers": self._markers[:_MARKERS_PER_MESSAGE],
+            }
+            self._sender.post(header | ahead, b"", 0)
+            del self._markers[:_MARKERS_PER_MESSAGE]
+        if self._markers:
+            fields["markers"] = self._markers
+        self._sender.post(header | fields, payload, samples)
+        self._markers = []
 
 
 def _for_the_wire(block: ArrayLike, channels: int) -> NDArray[Any]:

@@ -10,19 +10,20 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 from starlette.types import Send
 
-from livetaper.api.queries import MOST, Chosen, Known, Name, Within
+from livetaper.api.queries import Chosen, Known, Name, Run, Within
 from livetaper.engine.events import Kind
 from livetaper.history.excerpt import Excerpt
-from livetaper.history.export_csv import csv_chunks, frame_rows, track_rows
+from livetaper.history.export_csv import csv_chunks, frame_rows, marker_rows, track_rows
+from livetaper.history.export_edf import EdfExport
 from livetaper.history.export_npz import npz_chunks
+from livetaper.history.markers import markers_between
 from livetaper.history.store import StoreError
+from livetaper.history.trace import Trace
 from livetaper.stream.operations import UnknownStreamError
 
 log = logging.getLogger(__name__)
 
 router = APIRouter(tags=["history"])
-
-_MEDIA_TYPES = {"npz": "application/octet-stream", "csv": "text/csv; charset=utf-8"}
 
 
 class _WholeOrBroken(StreamingResponse):
@@ -43,27 +44,36 @@ def export_history(
     stream: Known,
     selection: Chosen,
     span: Within,
-    format: Literal["npz", "csv"] = "npz",
-    run: Annotated[int | None, Query(ge=0, le=MOST, description="Only this run.")] = None,
+    format: Literal["npz", "csv", "edf"] = "npz",
+    run: Run = None,
     kind: Annotated[Kind, Query(description="The frames in a CSV; npz has both.")] = "smoothed",
     table: Annotated[
-        Literal["frames", "enf"] | None,
+        Literal["frames", "enf", "markers"] | None,
         Query(description="What a CSV holds; by default the ENF track, where there is one."),
     ] = None,
 ) -> StreamingResponse:
-    """History by time range, under the names that `livetaper analyze` uses."""
-    if stream.status.run is None:
-        raise UnknownStreamError(f"the stream {name!r} has no history yet; send it samples")
-    stream.check(selection)
+    """History by time range, under the names that `livetaper analyze` uses; or samples as EDF+."""
+    history = stream.history
     if run is not None:
         span = replace(span, first_run=run, last_run=run)
-    excerpt = Excerpt(stream.history, span, selection, stream.status.run)
-    if format == "npz":
-        chunks = npz_chunks(excerpt)
-    elif (table or excerpt.run.settings["preset"]) == "enf":
-        chunks = csv_chunks(track_rows(excerpt))
+    if (format, table) == ("csv", "markers"):
+        chunks = csv_chunks(marker_rows(markers_between(history, span.start, span.end)))
+    elif stream.status.run is None:
+        raise UnknownStreamError(f"the stream {name!r} has no history yet; send it samples")
+    elif format == "edf":
+        history.hold()
+        trace = Trace(history, span, selection.channels)
+        chunks = EdfExport(trace, markers_between(history, span.start, span.end)).chunks()
     else:
-        chunks = csv_chunks(frame_rows(excerpt, kind))
+        stream.check(selection)
+        excerpt = Excerpt(history, span, selection, stream.status.run)
+        if format == "npz":
+            chunks = npz_chunks(excerpt)
+        elif (table or excerpt.run.settings["preset"]) == "enf":
+            chunks = csv_chunks(track_rows(excerpt))
+        else:
+            chunks = csv_chunks(frame_rows(excerpt, kind))
     file_name = quote(re.sub(r"[^\w-]+", "_", name))
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{file_name}.{format}"}
-    return _WholeOrBroken(chunks, 200, headers, _MEDIA_TYPES[format])
+    media_type = "text/csv; charset=utf-8" if format == "csv" else "application/octet-stream"
+    return _WholeOrBroken(chunks, 200, headers, media_type)

@@ -9,7 +9,7 @@ import orjson
 from fastapi import APIRouter, Query, Response
 
 from livetaper import limits
-from livetaper.api import messages
+from livetaper.api import messages, review_routes
 from livetaper.api.queries import Channels, Chosen, Known, Limit, Name, Within
 from livetaper.engine.events import Kind
 from livetaper.history.reader import History, Span
@@ -18,6 +18,7 @@ from livetaper.history.selection import Selection
 from livetaper.stream.operations import UnknownStreamError
 
 router = APIRouter(tags=["history"])
+router.include_router(review_routes.router)
 
 _PAGE_READ_BYTES = 512 * limits.MIB  # one channel of a wide stream is little to send, not to read
 

@@ -70,7 +70,7 @@ class Hub:
         self._encoded_size = 0
         self.clients = 0
         self.skipped = 0
-        """Frames, ENF points and alerts that clients were told they had missed."""
+        """Records that clients were told they had missed."""
 
     @contextmanager
     def subscribe(self, stream: str, series: Collection[Series]) -> Iterator[Feed]:
@@ -117,8 +117,8 @@ class Hub:
 def encode(stream: str, news: Record | Model, selection: Selection, binary: bool) -> str | bytes:
     if isinstance(news, Model):
         return messages.dump(messages.parameters(stream, news, selection)).decode()
-    if binary and news.series in KINDS:
-        return messages.binary_frame(stream, news, selection)
+    if binary and news.series in (*KINDS, "samples"):
+        return messages.binary_record(stream, news, selection)
     return messages.dump(messages.record(stream, news, selection)).decode()
 
 

@@ -1,6 +1,5 @@
 """What clients get, as JSON and in the binary format. orjson writes NaN and infinity as null."""
 
-import struct
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,9 @@ import numpy as np
 import orjson
 from starlette.responses import Response
 
-from livetaper.history.records import KINDS, NO_RUN, Record, RunInfo, Series
+from livetaper.engine.arrays import Floats
+from livetaper.history.records import KINDS, NO_RUN, Record, RunInfo, Series, with_header
+from livetaper.history.samples import read_samples
 from livetaper.history.selection import Selection, select_frame, select_point, view_of
 from livetaper.stream.output import Model, Status
 
@@ -19,8 +20,8 @@ def dump(message: Json) -> bytes:
     return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def respond(message: Json) -> Response:
-    return Response(dump(message), media_type="application/json")
+def respond(message: Json, status: int = 200) -> Response:
+    return Response(dump(message), status, media_type="application/json")
 
 
 def layout(run: RunInfo | None, selection: Selection) -> Json:
@@ -41,21 +42,37 @@ def description(status: Status, selection: Selection) -> Json:
 
 
 def record(stream: str, record: Record, selection: Selection) -> Json:
-    """A frame, an ENF point or an alert."""
+    """A frame, an ENF point, an alert, a block of samples, or a marker or its deletion."""
     if record.series in KINDS:
         header, spectra = _frame(stream, record, selection)
         return header | dict(zip(selection.arrays, spectra, strict=True))
     if record.series == "alerts":
         return {**_place("alert", stream, record), **orjson.loads(record.data)}
+    if record.series == "markers":
+        entry = orjson.loads(record.data)
+        return _place("marker" if "text" in entry else "marker_deleted", stream, record) | dict(
+            entry
+        )
+    if record.series == "samples":
+        header, samples = _samples(stream, record, selection)
+        return header | {"samples": samples}
     kind = record.series.removeprefix("enf_")
     return _place("enf", stream, record) | {"kind": kind} | select_point(record, selection)
 
 
-def binary_frame(stream: str, record: Record, selection: Selection) -> bytes:
+def binary_record(stream: str, record: Record, selection: Selection) -> bytes:
+    """A frame, or a block of samples."""
+    if record.series == "samples":
+        return binary_samples(*_samples(stream, record, selection))
     header, spectra = _frame(stream, record, selection)
-    text = dump(header | {"arrays": selection.arrays, "shape": spectra.shape[1:]})
-    text += b" " * (-len(text) % 4)
-    return b"".join([struct.pack("<I", len(text)), text, spectra.tobytes()])
+    header |= {"arrays": selection.arrays, "shape": spectra.shape[1:]}
+    return with_header(header, spectra.tobytes())
+
+
+def binary_samples(header: Json, samples: Floats) -> bytes:
+    with np.errstate(over="ignore"):
+        values = samples.astype("<f4").tobytes()
+    return with_header(header | {"arrays": ["samples"], "shape": samples.shape}, values)
 
 
 def parameters(stream: str, model: Model, selection: Selection) -> Json:
@@ -73,8 +90,8 @@ def parameters(stream: str, model: Model, selection: Selection) -> Json:
 def skipped(stream: str, missed: Mapping[Series, tuple[int, int]]) -> Json:
     message: Json = {"type": "skipped", "stream": stream}
     for series, indexes in missed.items():
-        if series == "alerts":
-            message["alerts"] = indexes
+        if series in ("alerts", "markers", "samples"):
+            message[series] = indexes
         else:
             group = message.setdefault("frames" if series in KINDS else "enf", {})
             group[series.removeprefix("enf_")] = indexes
@@ -88,6 +105,19 @@ def _frame(stream: str, record: Record, selection: Selection) -> tuple[Json, np.
         "flags": flags,
         "features": dict(zip(names, features, strict=True)),
     }, spectra
+
+
+def _samples(stream: str, record: Record, selection: Selection) -> tuple[Json, Floats]:
+    """A montage's channels aren't inputs, so choosing one of those gives all the inputs."""
+    block = read_samples(record, selection.channels)
+    if len(block.channels) < len(selection.channels):
+        block = read_samples(record)
+    return _place("samples", stream, record) | {
+        "first_sample": block.first_sample,
+        "sample_rate": record.run.sample_rate,
+        "channels": block.channels,
+        "unit": record.run.unit,
+    }, block.samples
 
 
 def _place(kind: str, stream: str, record: Record) -> Json:

@@ -2,34 +2,26 @@
 
 import heapq
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
-from livetaper.engine.events import Kind
 from livetaper.history.reader import History, Span
-from livetaper.history.records import ENF_SERIES, Record, Series
+from livetaper.history.records import ENF_SERIES, KINDS, Record, Series
+
+Starts = dict[Series, int | None]
+"""The first index wanted of each series that is subscribed to. None is for live only."""
 
 
-class Resume(NamedTuple):
-    """The first index wanted of frames, ENF points and alerts. None is for live only."""
+def completed(starts: Starts, frame: int, history: History) -> Starts:
+    """What wasn't asked for exactly follows the first frame's window. Markers come whole."""
 
-    frames: int | None
-    points: int | None
-    alerts: int | None
+    def start_of(series: Series) -> int | None:
+        if series == "markers":
+            return 0
+        if series in ENF_SERIES.values():  # both kinds start together
+            firsts = [_first_from_frame(history, each, frame) for each in ENF_SERIES.values()]
+            return min((first for first in firsts if first is not None), default=None)
+        return _first_from_frame(history, series, frame)
 
-    def completed(self, history: History) -> "Resume":
-        """Points and alerts that weren't asked for exactly follow the first frame's window."""
-        if self.frames is None:
-            return self
-        points, alerts = self.points, self.alerts
-        if points is None:
-            points = _first_from_frame(history, "enf_filtered", self.frames)
-        if alerts is None:
-            alerts = _first_from_frame(history, "alerts", self.frames)
-        return Resume(self.frames, points, alerts)
-
-    def by_series(self, kinds: tuple[Kind, ...]) -> dict[Series, int | None]:
-        frames: dict[Series, int | None] = dict.fromkeys(kinds, self.frames)
-        return frames | {ENF_SERIES[kind]: self.points for kind in kinds} | {"alerts": self.alerts}
+    return {key: start_of(key) if index is None else index for key, index in starts.items()}
 
 
 def _first_from_frame(history: History, series: Series, index: int) -> int | None:
@@ -37,7 +29,8 @@ def _first_from_frame(history: History, series: Series, index: int) -> int | Non
         return 0
     # The frame itself may be still to come, and then its window starts where the last one's ended.
     for wanted, side in ((index, -1), (index - 1, 1)):
-        for frame in history.read("filtered", Span(since=wanted), batch=1):
+        held = [next(history.read(kind, Span(since=wanted), batch=1), None) for kind in KINDS]
+        if frame := min(filter(None, held), key=lambda each: each.index, default=None):
             edge = frame.time + side * frame.run.window / frame.run.sample_rate / 2
             return history.first_from(series, frame.run.number, edge - 1e-5)
     return None

@@ -12,11 +12,10 @@ from livetaper.api import messages
 from livetaper.api.access import SUBPROTOCOL
 from livetaper.api.backend import Backend, Service
 from livetaper.api.hub import Feed, encode
-from livetaper.api.queries import MOST, BlankIsNone, Chosen, Name
-from livetaper.api.replay import Resume, past_damage, stored_records
-from livetaper.engine.events import Kind
+from livetaper.api.queries import MOST, BlankIsNone, Chosen, Name, comma_list
+from livetaper.api.replay import Starts, completed, past_damage, stored_records
 from livetaper.errors import InputError
-from livetaper.history.records import KINDS, NO_RUN, Record, RunInfo, Series
+from livetaper.history.records import ENF_SERIES, KINDS, NO_RUN, Record, RunInfo, Series
 from livetaper.history.selection import Selection
 from livetaper.history.store import StoreError
 from livetaper.limits import MIB
@@ -44,15 +43,22 @@ async def subscribe(
     since: Since = None,
     enf_since: Since = None,
     alerts_since: Since = None,
+    include: Annotated[list[str] | None, Query()] = None,
+    samples_since: Since = None,
+    markers_since: Since = None,
 ) -> None:
     kinds = tuple(each for each in KINDS if kind in (each, "both", ""))
-    resume = Resume(since, enf_since, alerts_since)
-    with service.hub.subscribe(name, resume.by_series(kinds).keys()) as feed:
+    optional: Starts = {"samples": samples_since, "markers": markers_since}
+    included = comma_list("include", ",".join(include or ()), optional)
+    starts: Starts = dict.fromkeys(kinds, since)
+    starts |= {ENF_SERIES[kind]: enf_since for kind in kinds} | {"alerts": alerts_since}
+    starts |= {series: index for series, index in optional.items() if series in included}
+    with service.hub.subscribe(name, starts.keys()) as feed:
         offered = SUBPROTOCOL in websocket.scope.get("subprotocols", ())
         await websocket.accept(SUBPROTOCOL if offered else None)
         session = Session(websocket, service, name, feed, selection, format == "binary")
         tasks = [
-            asyncio.create_task(session.run(resume, kinds)),
+            asyncio.create_task(session.run(starts, since)),
             asyncio.create_task(_until_closed(websocket)),
         ]
         try:
@@ -84,9 +90,9 @@ class Session:
         self._selection, self._binary = selection, binary
         self._described: Status | None = None
 
-    async def run(self, resume: Resume, kinds: tuple[Kind, ...]) -> None:
+    async def run(self, wanted: Starts, first_frame: int | None) -> None:
         try:
-            await self._catch_up(resume, kinds)
+            await self._catch_up(wanted, first_frame)
             await self._follow()
             code, reason = _DELETED, "the stream was deleted"
         except InputError as error:
@@ -95,13 +101,13 @@ class Session:
             code, reason = _HISTORY_FAILING, str(error)
         await self._websocket.close(code, reason.encode()[:_REASON_BYTES].decode(errors="ignore"))
 
-    async def _catch_up(self, resume: Resume, kinds: tuple[Kind, ...]) -> None:
+    async def _catch_up(self, wanted: Starts, first_frame: int | None) -> None:
         feed, found = self._feed, None
         with suppress(UnknownStreamError):
             found = await self._service.streams.find(self._name)
-        if found and resume.frames is not None:
-            resume = await run_in_threadpool(resume.completed, found.history)
-        starts = {key: index for key, index in resume.by_series(kinds).items() if index is not None}
+        if found and first_frame is not None:
+            wanted = await run_in_threadpool(completed, wanted, first_frame, found.history)
+        starts = {key: index for key, index in wanted.items() if index is not None}
         feed.cursors |= starts
         if found is None:
             return

@@ -6,6 +6,7 @@ import math
 import signal
 import sys
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -192,7 +193,7 @@ def _publish(
         lossless=speed is not None,
         **sending,
     )
-    began = time.monotonic()
+    began, markers = time.monotonic(), deque(source.markers)
     with (
         _telling_losses(publisher, rate),
         _progress_bar(source, stream) as bar,
@@ -205,11 +206,16 @@ def _publish(
                 source, first_sample + len(samples), time.monotonic() - began
             ):
                 publisher.lossless = True
+            while markers and markers[0].sample < first_sample + len(samples):
+                marker = markers.popleft()
+                publisher.mark(marker.text, marker.sample)
             clock = None if publisher.lossless else source.clock
             publisher.send(samples, first_sample, clock.time_of(first_sample) if clock else None)
             if kind == "file" and number == 0:
                 publisher.flush()  # so that a missing service, or a refusal, shows at once
             bar.update(publisher.next_sample - bar.n)
+        for marker in markers:  # those at or after the end
+            publisher.mark(marker.text, marker.sample)
     if not publisher.next_sample:
         raise InputError("the source holds no samples")
     sent, dropped = (publisher.next_sample - publisher.dropped) / rate, publisher.dropped / rate

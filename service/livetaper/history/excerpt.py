@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetaper.errors import LivetaperError
+from livetaper.history.markers import markers_between
 from livetaper.history.reader import History, Span
-from livetaper.history.records import ENF_SERIES, KINDS, Record, RunInfo, Series, read_frame
-from livetaper.history.selection import Selection, View, view_of
+from livetaper.history.records import ENF_SERIES, KINDS, Record, RunInfo, Series
+from livetaper.history.selection import Selection, View, select_frame, view_of
 from livetaper.history.store import StoreError
 
 
@@ -43,6 +44,7 @@ class Excerpt:
                 )
         self._alert_span = replace(self._span, since=0, step=1)
         self._expected["alerts"] = history.places("alerts", self._alert_span)
+        self.markers = markers_between(history, span.start, span.end)
         self.features = self._feature_names(numbers)
 
     def records(self, series: Series) -> Iterator[Record | None]:
@@ -62,7 +64,7 @@ class Excerpt:
             self._history.hold()
             record = next(stored, None)
             if record is None or record.index != place["index"]:
-                raise _incomplete(series, place)
+                raise incomplete(series, place)
             yield record
 
     def _places(self, both_kinds: Sequence[Series]) -> NDArray[np.void]:
@@ -70,7 +72,7 @@ class Excerpt:
         for series in both_kinds:
             places = self._history.places(series, self._span)
             for place in places[~np.isin(places["run"], list(self._runs))]:
-                raise _incomplete(series, place)
+                raise incomplete(series, place)
             self._expected[series] = places[np.isin(places["run"], chosen)]
         places = np.concatenate([self._expected[series] for series in both_kinds])
         return places[np.unique(places["index"], return_index=True)[1]]
@@ -81,11 +83,11 @@ class Excerpt:
             span = replace(self._span, first_run=run, last_run=run)
             for kind in KINDS:
                 if record := next(self._history.read(kind, span, batch=1), None):
-                    names |= dict.fromkeys(read_frame(record).feature_names)
+                    names |= dict.fromkeys(select_frame(record, self.selection).feature_names)
         return list(names)
 
 
-def _incomplete(series: Series, place: np.void) -> StoreError:
+def incomplete(series: Series, place: np.void) -> StoreError:
     return StoreError(
         f"the export is incomplete: {series} record {place['index']} is damaged or was deleted; "
         f"choose a `start` and `end` that leave out the time {place['time']:.3f}"

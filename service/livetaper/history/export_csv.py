@@ -10,6 +10,7 @@ import orjson
 
 from livetaper.engine.events import Kind
 from livetaper.history.excerpt import Excerpt
+from livetaper.history.markers import Marker
 from livetaper.history.records import ENF_SERIES
 from livetaper.history.selection import select_frame, select_point
 from livetaper.report.spreadsheet import as_text
@@ -48,6 +49,12 @@ def track_rows(excerpt: Excerpt) -> Iterator[str]:
         fields = [point[field] for point in points for field in _TRACK_FIELDS]
         numbers = _numbers([field[row] for row in range(len(channels)) for field in fields])
         yield f"{time:.6f},{numbers}"
+
+
+def marker_rows(markers: Iterable[Marker]) -> Iterator[str]:
+    yield "time,text"
+    for marker in markers:
+        yield _texts([f"{marker.time:.6f}", as_text(marker.text)])
 
 
 def csv_chunks(rows: Iterable[str]) -> Iterator[bytes]:

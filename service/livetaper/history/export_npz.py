@@ -77,6 +77,7 @@ def _arrays(excerpt: Excerpt) -> Iterator[_Array]:
         "settings": json.dumps(run.settings),
         "run_settings": json.dumps(excerpt.settings_by_run),
         "alerts": (b"[%s]" % b",".join(alert.data for alert in excerpt.alerts())).decode(),
+        "markers": json.dumps([marker.fields() for marker in excerpt.markers]),
     }
     for name, value in small.items():
         array = np.asarray(value)

@@ -41,3 +41,8 @@ def read_markers(history: History, span: Span) -> list[Marker]:
         else:
             markers.pop(entry, None)
     return list(markers.values())
+
+
+def markers_between(history: History, start: float, end: float) -> list[Marker]:
+    """In order of time."""
+    return sorted(read_markers(history, Span(start=start, end=end)), key=lambda each: each.time)

@@ -61,6 +61,5 @@ def read_samples(record: Record, wanted: tuple[str, ...] = ()) -> SampleBlock:
     both = np.array([low_bytes, high_bytes]).reshape(2, len(inputs), -1)[:, rows]
     codes = planes.running_sums(planes.join_planes(both, "<u2"))
     low, step = scales.reshape(2, -1, 1)[:, rows]
-    return SampleBlock(
-        header["first"], channels, np.where(codes == _MISSING, np.nan, low + step * codes)
-    )
+    samples = np.where(codes == _MISSING, np.nan, low + step * codes)
+    return SampleBlock(header["first"], channels, np.ascontiguousarray(samples))

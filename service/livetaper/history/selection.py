@@ -1,4 +1,4 @@
-"""A choice of channels, band and arrays, applied to records of any layout."""
+"""A choice of channels, band, arrays and features, applied to records of any layout."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ class Selection:
     low: float = 0.0
     high: float = np.inf
     arrays: tuple[str, ...] = SPECTRA[:3]
+    features: tuple[str, ...] | None = None
+    """None for all. Those that a frame lacks are left out."""
 
     def check(self, runs: Iterable[RunInfo]) -> None:
         """Refuse a channel that none of these runs has. They are read only as far as needed."""
@@ -69,5 +71,8 @@ def select_frame(record: Record, selection: Selection) -> FrameData:
     if selection.channels:
         flags = [flags[row] for row in rows]
         features, spectra = features.take(rows, axis=1), spectra.take(rows, axis=1)
+    if selection.features is not None:
+        kept = [names.index(name) for name in selection.features if name in names]
+        names, features = [names[row] for row in kept], features[kept]
     arrays = [SPECTRA.index(name) for name in selection.arrays]
     return FrameData(flags, names, features, np.ascontiguousarray(spectra[arrays, :, bins]))

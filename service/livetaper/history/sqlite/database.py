@@ -20,7 +20,7 @@ BEGIN;
 CREATE TABLE streams (
     id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, bytes INTEGER NOT NULL, state BLOB NOT NULL
 );
--- `last_record` bounds the ids of a run's records. It is set once the run can have no more.
+-- Only format 1 uses `last_record`, to bound the ids of a run's records.
 CREATE TABLE runs (
     stream INTEGER, number INTEGER, last_record INTEGER, info BLOB NOT NULL,
     PRIMARY KEY (stream, number)

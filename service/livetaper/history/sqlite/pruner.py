@@ -1,6 +1,6 @@
 """Keeps the store within its age and size, a little at a time."""
 
-import heapq
+import logging
 import math
 import sqlite3
 from collections import Counter
@@ -9,11 +9,13 @@ from itertools import islice, takewhile
 from typing import NamedTuple
 
 from livetaper.history.age_clock import AgeClock
-from livetaper.history.records import SERIES
-from livetaper.history.retention import Retention
+from livetaper.history.records import SERIES, Series
+from livetaper.history.retention import BY_WORTH, SPARED_RECORDS, Retention, spared_count
 from livetaper.history.sqlite.database import PAGE_BYTES, DamageError
 from livetaper.history.sqlite.tables import keys_in
 from livetaper.limits import MIB
+
+log = logging.getLogger(__name__)
 
 # One step must not hold up live frames.
 _STEP_RECORDS = 200
@@ -40,7 +42,7 @@ class Pruner:
         self._connection, self._retention = connection, retention
         self._clock, self._streams = clock, streams
         self._deleted: set[int] = set()
-        self._has_sought_deleted = False
+        self._has_sought_deleted = self._has_warned = False
         self.is_purging = False
 
     def purge(self, stream: int) -> None:
@@ -73,7 +75,8 @@ class Pruner:
 
     def _purge_deleted(self) -> bool:
         for stream in self._deleted:
-            if not self._delete(self._rows("WHERE stream = ?", stream)):
+            samples = self._rows("WHERE stream = ? AND series = 'samples'", stream)
+            if not self._delete(samples or self._rows("WHERE stream = ?", stream)):
                 self._connection.execute("DELETE FROM runs WHERE stream = ?", (stream,))
                 self._deleted.remove(stream)
             return True
@@ -92,9 +95,8 @@ class Pruner:
         if not self._delete(rows):
             return False
         self._clock.forget_before(rows[0].stored)
-        self._connection.execute(
-            "DELETE FROM runs WHERE last_record < coalesce((SELECT min(id) FROM records), 9e18)"
-        )
+        for stream in {row.stream for row in rows}:
+            self._drop_unused_runs(stream)
         return True
 
     def _has_expired_after(self, order: int, cutoff: float) -> bool:
@@ -109,23 +111,50 @@ class Pruner:
         """Not the oldest records of all, or one flood would wipe out every stream's history."""
         if (excess := self.used_bytes() - most) <= 0:
             return False
-        query = "SELECT id FROM streams WHERE bytes != 0 ORDER BY bytes DESC LIMIT 1"
-        for (stream,) in self._connection.execute(query).fetchall():
+        query = "SELECT id, bytes + 0 FROM streams WHERE bytes != 0 ORDER BY bytes DESC LIMIT 1"
+        for stream, held in self._connection.execute(query).fetchall():
             # A little more than is needed, so that not every commit is followed by a step.
-            if self._delete(self._oldest_of(stream), min(excess + most // 1000, _STEP_BYTES)):
-                runs = [row.run for row in self._oldest_of(stream, 1) if row.run >= 0]
-                first_run = min(runs, default=math.inf)
-                self._connection.execute(
-                    "DELETE FROM runs WHERE stream = ? AND number < ?", (stream, first_run)
-                )
+            wanted = min(excess + most // 1000, _STEP_BYTES)
+            if any(self._delete(self._unspared(stream, each, held), wanted) for each in BY_WORTH):
+                self._drop_unused_runs(stream)
+                self._warn_once()
             else:  # its count is damaged, and would keep the others from their turn
                 self._connection.execute("UPDATE streams SET bytes = 0 WHERE id = ?", (stream,))
             return True
         return False
 
-    def _oldest_of(self, stream: int, most: int = _STEP_RECORDS) -> Iterable[_Row]:
+    def _unspared(self, stream: int, series: Series, stream_bytes: int) -> list[_Row]:
+        """Oldest first."""
         clause = "WHERE stream = ? AND series = ? ORDER BY position"
-        return heapq.merge(*(self._rows(clause, stream, series, most=most) for series in SERIES))
+        newest = self._rows(f"{clause} DESC", stream, series, most=SPARED_RECORDS + 1)
+        spared = spared_count((row.size for row in newest), stream_bytes)
+        if spared == len(newest):
+            return []
+        return [x for x in self._rows(clause, stream, series) if x.id <= newest[spared].id]
+
+    def _drop_unused_runs(self, stream: int) -> None:
+        """Those before the oldest that has a record. The newest stays."""
+        query = "SELECT number FROM runs WHERE stream = ? ORDER BY number LIMIT 2"
+        if len(self._connection.execute(query, (stream,)).fetchall()) < 2:
+            return
+        clause = "WHERE stream = ? AND series = ? AND run >= 0 ORDER BY position"
+        heads = (self._rows(clause, stream, each, most=1) for each in SERIES if each != "markers")
+        self._connection.execute(
+            "DELETE FROM runs WHERE stream = ?1 AND number < ?2 "
+            "AND number < (SELECT max(number) FROM runs WHERE stream = ?1)",
+            (stream, min((row.run for head in heads for row in head), default=math.inf)),
+        )
+
+    def _warn_once(self) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "History is at its limit of %g GB, so it can't all be kept for %g days. Frames go "
+                "first, and each stream's `reach` says what is left; raise retention.gigabytes "
+                "to keep more",
+                self._retention.gigabytes,
+                self._retention.days,
+            )
 
     def _rows(self, clause: str, *values: int | str, most: int = _STEP_RECORDS) -> list[_Row]:
         # The sums make numbers of garbled values.

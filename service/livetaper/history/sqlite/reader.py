@@ -1,19 +1,22 @@
 """Reads one stream's history from any thread. No read holds the store for long."""
 
 import logging
+import math
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from livetaper.history.reader import BATCH_RECORDS, History, Span
+from livetaper.history.reader import BATCH_RECORDS, LAST_INDEX, History, Span
 from livetaper.history.records import NO_RUN, Record, RunInfo, Series
+from livetaper.history.search import UNORDERED, index_ranges
 from livetaper.history.sqlite import tables
 from livetaper.history.sqlite.database import DamageError, is_damage, open_to_read
 from livetaper.history.sqlite.files import Files
@@ -129,6 +132,34 @@ class SqliteHistory(History):
         return places[:count]
 
     def _listed(
+        self, file: sqlite3.Connection, series: Series, span: Span, newest_first: bool = False
+    ) -> Iterator[tuple[int, int, float, int]]:
+        is_timed = math.isfinite(span.start) or math.isfinite(span.end)
+        if is_timed and file is self._current and series not in UNORDERED and not newest_first:
+            with self._noting_damage(file):
+                for indexes in index_ranges(partial(self._probe, file, series), span):
+                    yield from self._scan(
+                        file, series, replace(span, since=indexes.start, until=indexes.stop - 1)
+                    )
+                    span = replace(span, since=indexes.stop)
+                return
+        yield from self._scan(file, series, span, newest_first)
+
+    def _probe(
+        self, file: sqlite3.Connection, series: Series, index: int
+    ) -> tuple[int, float] | None:
+        query = (
+            "SELECT position, run, time FROM records INDEXED BY records_in_order "
+            "WHERE stream = ? AND series = ? AND position >= ? ORDER BY position LIMIT 1"
+        )
+        match file.execute(query, (self._stream, series, index)).fetchone():
+            case None:
+                return None
+            case (int(position), int(run), float(time)) if index <= position < LAST_INDEX // 2:
+                return run, time
+        raise DamageError("an index is out of order")
+
+    def _scan(
         self, file: sqlite3.Connection, series: Series, span: Span, newest_first: bool = False
     ) -> Iterator[tuple[int, int, float, int]]:
         """From the index, and from the table itself where the index is damaged."""

@@ -196,10 +196,6 @@ class SqliteStore:
         """Unless it is there, and whole."""
         if not tables.read_run(self._connection, stream, run.number):
             self._connection.execute(
-                "UPDATE runs SET last_record = ? WHERE stream = ? AND last_record IS NULL",
-                (tables.newest_id(self._connection), stream),
-            )
-            self._connection.execute(
                 "INSERT OR REPLACE INTO runs VALUES (?, ?, NULL, ?, ?)",
                 (stream, run.number, *tables.run_columns(run)),
             )

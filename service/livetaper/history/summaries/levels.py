@@ -13,14 +13,14 @@ class Level(NamedTuple):
 
 
 SPECTRUM_LEVELS = (
-    Level("summary_10", 10, "smoothed"),
-    Level("summary_60", 60, "summary_10"),
+    Level("summary_12", 12, "smoothed"),
+    Level("summary_60", 60, "summary_12"),
     Level("summary_300", 300, "summary_60"),
     Level("summary_1800", 1800, "summary_300"),
 )
 TRACK_LEVELS = (
-    Level("enf_summary_10", 10, "enf_smoothed"),
-    Level("enf_summary_60", 60, "enf_summary_10"),
+    Level("enf_summary_12", 12, "enf_smoothed"),
+    Level("enf_summary_60", 60, "enf_summary_12"),
     Level("enf_summary_300", 300, "enf_summary_60"),
     Level("enf_summary_1800", 1800, "enf_summary_300"),
 )
