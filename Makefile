@@ -22,6 +22,7 @@ lint-dashboard:
 bench: .venv/.dev
 	$(BENCH) benchmarks.engine_speed
 	$(BENCH) benchmarks.service_speed
+	$(BENCH) benchmarks.review_speed
 
 bench-accuracy: .venv/.dev
 	$(BENCH) benchmarks.spectrum_accuracy

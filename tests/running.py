@@ -35,13 +35,15 @@ def stream_path(name, route=""):
 class RunningService:
     """A context manager. Its ports and its data folder stay the same across restarts."""
 
-    def __init__(self, folder, *flags, config=None, token=None, env=None, command="serve"):
+    def __init__(
+        self, folder, *flags, config=None, token=None, env=None, command="serve", module="livetaper"
+    ):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.data_dir = self.folder / "data"
         self.url, self.endpoint = "http://127.0.0.1:0", "tcp://127.0.0.1:*"
         self.process = None
-        self._command = [*LIVETAPER, command, "--data-dir", self.data_dir, *flags]
+        self._command = [sys.executable, "-m", module, command, "--data-dir", self.data_dir, *flags]
         if config is not None:
             (self.folder / "config.toml").write_text(config, encoding="utf-8")
             self._command += ["--config", self.folder / "config.toml"]

@@ -115,13 +115,24 @@ class Pruner:
         for stream, held in self._connection.execute(query).fetchall():
             # A little more than is needed, so that not every commit is followed by a step.
             wanted = min(excess + most // 1000, _STEP_BYTES)
-            if any(self._delete(self._unspared(stream, each, held), wanted) for each in BY_WORTH):
+            if self._trim_by_worth(stream, held, wanted):
                 self._drop_unused_runs(stream)
                 self._warn_once()
             else:  # its count is damaged, and would keep the others from their turn
                 self._connection.execute("UPDATE streams SET bytes = 0 WHERE id = ?", (stream,))
             return True
         return False
+
+    def _trim_by_worth(self, stream: int, stream_bytes: int, wanted_bytes: int) -> bool:
+        """Says whether any record went."""
+        has_trimmed = False
+        for series in BY_WORTH:
+            rows = self._unspared(stream, series, stream_bytes)
+            has_trimmed |= self._delete(rows, wanted_bytes)
+            wanted_bytes -= sum(row.size for row in rows)
+            if wanted_bytes <= 0 or len(rows) == _STEP_RECORDS:
+                break
+        return has_trimmed
 
     def _unspared(self, stream: int, series: Series, stream_bytes: int) -> list[_Row]:
         """Oldest first."""
