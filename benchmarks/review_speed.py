@@ -6,7 +6,6 @@ python -m benchmarks.review_speed [disk] [week] [capacity]
 import sqlite3
 import sys
 import tempfile
-import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,14 @@ from statistics import median
 
 from benchmarks import tables
 from benchmarks.service_load import BLOCKS_PER_WINDOW, RATE, WINDOW, Bed, eeg_noise, make_beds
-from benchmarks.service_speed import REPEATS, row, spent_since, thread_seconds, wait_until_analysed
+from benchmarks.service_speed import (
+    REPEATS,
+    cpu_seconds,
+    row,
+    spent_since,
+    thread_seconds,
+    wait_until_analysed,
+)
 from livetaper.history.packing import pack
 from livetaper.history.reader import Span
 from livetaper.history.records import KINDS, split_header, with_header
@@ -104,12 +110,11 @@ def week():
             for span in [HOUR, WEEK] * 2 * REPEATS:
                 query = {"channel": "EEG 3", "columns": 1500, "format": "binary"}
                 query |= {"start": end - span, "end": end}
-                before = thread_seconds(service)
+                before = cpu_seconds(f"/proc/{service.process.pid}")
                 reply = service.http.get(stream_path("bed", "summary"), params=query)
-                seconds[span].append(sum(spent_since(service, before)))
+                seconds[span].append(cpu_seconds(f"/proc/{service.process.pid}") - before)
                 header, _ = split_header(reply.raise_for_status().content)
                 sizes[span] = f"{len(header['times'])} columns, {len(reply.content) / 1e6:.2f} MB"
-                time.sleep(0.05)
     ours, baseline = median(seconds[WEEK]), median(seconds[HOUR])
     row(
         "A week's summary of one channel, in at most 1,500 columns",

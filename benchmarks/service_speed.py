@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from statistics import median
 from types import SimpleNamespace
@@ -141,11 +141,19 @@ def clients():
     row(work, ours, f"bare relay: {relayed}", "none missed")
 
 
+def cpu_seconds(task):
+    """Of a process's or a thread's folder in /proc."""
+    ticks = Path(task, "stat").read_text().rpartition(")")[2].split()[11:13]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
 def thread_seconds(service):
     """The CPU time of each of its threads."""
-    threads = Path(f"/proc/{service.process.pid}/task").glob("*/stat")
-    ticks = {path: path.read_text().rpartition(")")[2].split()[11:13] for path in threads}
-    return {path: sum(map(int, both)) / os.sysconf("SC_CLK_TCK") for path, both in ticks.items()}
+    seconds = {}
+    for thread in Path(f"/proc/{service.process.pid}/task").iterdir():
+        with suppress(OSError):  # it has just ended
+            seconds[thread] = cpu_seconds(thread)
+    return seconds
 
 
 def spent_since(service, before):

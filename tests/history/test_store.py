@@ -105,7 +105,7 @@ def test_the_size_limit_keeps_a_running_service_bounded(tmp_path):
         wait_for(lambda: sum(file.stat().st_size for file in service.data_dir.iterdir()) < 7e6)
         kept = [frame["index"] for frame in service.history("wide", arrays="")]
         assert kept == list(range(600 - len(kept), 600))
-        assert 50 < len(kept) < 100
+        assert 100 < len(kept) < 150  # filtered frames have made room for them
         assert service.get("wide")["first_index"]["smoothed"] >= kept[0]
 
 
