@@ -30,14 +30,16 @@ def write_samples(
     """`block` is (samples, inputs). What isn't finite is stored as missing."""
     values = np.array(block.T, np.float64, order="C")
     is_missing = ~np.isfinite(values)
-    values[is_missing] = np.nan
-    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    if is_missing.any():
+        values[is_missing] = np.nan
+        low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    else:  # several times quicker
+        low, high = values.min(axis=1), values.max(axis=1)
     step = high / _STEPS - low / _STEPS
     with np.errstate(over="ignore"):
         values -= low[:, None]
         values /= np.where(step > 0, step, 1)[:, None]
-    values[is_missing] = _MISSING
-    codes = np.rint(np.minimum(values, _MISSING)).astype("<u2")
+    codes = np.rint(np.fmin(values, _MISSING, out=values), out=values).astype("<u2")
     header: dict[str, object] = {"first": first_sample}
     if inputs != run.channels:
         header["inputs"] = inputs

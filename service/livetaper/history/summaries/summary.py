@@ -37,23 +37,32 @@ class Summaries(NamedTuple):
         """One stretch for each of `starts`, which takes in those up to the next."""
         count, low, mean, high = self.features.swapaxes(0, 1)
         features = [
-            np.add.reduceat(count, starts),
-            np.fmin.reduceat(low, starts),
+            _reduced(np.add, count, starts),
+            _reduced(np.fmin, low, starts),
             _weighted_mean(mean, count, starts),
-            np.fmax.reduceat(high, starts),
+            _reduced(np.fmax, high, starts),
         ]
         return self._replace(
-            tallies=np.add.reduceat(self.tallies, starts),
+            tallies=_reduced(np.add, self.tallies, starts),
             mean_psd=_weighted_mean(self.mean_psd, self.tallies[:, USABLE, :, None], starts),
-            max_psd=np.fmax.reduceat(self.max_psd, starts),
+            max_psd=_reduced(np.fmax, self.max_psd, starts),
             features=np.stack(features, axis=1),
         )
+
+
+def _reduced(ufunc: np.ufunc, values: Values, starts: Sequence[int]) -> Values:
+    # Along the first axis, `reduceat` is many times slower than `reduce`.
+    is_one = len(starts) == 1
+    reduced: Values = (
+        ufunc.reduce(values, keepdims=True) if is_one else ufunc.reduceat(values, starts)
+    )
+    return reduced
 
 
 def _weighted_mean(means: Values, counts: Values, starts: Sequence[int]) -> Values:
     with np.errstate(invalid="ignore"):
         totals = np.where(counts > 0, np.multiply(means, counts, dtype=np.float64), 0)
-        mean: Values = np.add.reduceat(totals, starts) / np.add.reduceat(counts, starts)
+        mean: Values = _reduced(np.add, totals, starts) / _reduced(np.add, counts, starts)
     return mean
 
 
