@@ -219,3 +219,19 @@ def test_a_pipe_tells_the_time_only_when_it_arrives_in_real_time(monkeypatch, sp
         )
     else:
         assert times == [None] * 20
+
+
+def test_the_end_of_a_live_source_is_a_stall(service):
+    rules = {"alerts": [{"feature": "stalled", "seconds": 1}]}
+    service.http.put("/v1/streams/recorder", json=rules).raise_for_status()
+    flags = ("--stream", "recorder", "--sample-rate", 100, "--live")
+    done = publish(service.endpoint, "-", *flags, input=noise(1000).astype("<f4").tobytes())
+    assert (done.returncode, "the live source has ended" in done.stderr) == (1, True)
+    stream = service.wait_until("recorder", lambda now: now["alerts"])
+    assert (stream["state"] != "ended", stream["counters"]["samples"]) == (True, 1000)
+
+
+def test_an_amplitude_that_is_unlikely_for_eeg_is_warned_of(service):
+    flags = ("--stream", "loud", "--sample-rate", 100, "--preset", "eeg", "--unit", "mV")
+    done = publish(service.endpoint, "-", *flags, input=(20 * noise(3000)).astype("<f4").tobytes())
+    assert (done.returncode, "try --unit uV" in done.stderr) == (0, True)

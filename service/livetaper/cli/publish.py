@@ -7,7 +7,7 @@ import signal
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -21,11 +21,12 @@ from livetaper.cli.options import source_options
 from livetaper.errors import InputError, LivetaperError
 from livetaper.ingest.wire import check_name
 from livetaper.sources import lsl, mic, raw
+from livetaper.sources.amplitude import checked_as_eeg
 from livetaper.sources.files import open_file
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.units import standard_unit
 from livetaper.sources.pacing import outruns_the_clock, paced, timed_by_arrival
-from livetaper.sources.signal import Signal
+from livetaper.sources.signal import Block, Signal
 from livetaper_client import ClientError, Publisher
 from livetaper_client.publisher import DEFAULT_ENDPOINT
 
@@ -66,6 +67,11 @@ def _number(text: str) -> float:
     help="Times real time; nothing is lost at any speed.  [default: 1 for a file]",
 )
 @click.option("--now", is_flag=True, help="Date a file from now, not from when it was recorded.")
+@click.option(
+    "--live",
+    is_flag=True,
+    help="The source should never end. If it does, fail and leave the stream to stall.",
+)
 @source_options
 @click.option(
     "--dtype",
@@ -90,6 +96,7 @@ def command(
     stream: str | None,
     speed: float | None,
     now: bool,
+    live: bool,
     reading: dict[str, Any],
     dtype: str | None,
     device: str | None,
@@ -112,6 +119,10 @@ def command(
         opened = _open(kind, source, reading, dtype, device, sending["timeout"])
         for note in opened.notes:
             click.echo(note, err=True)
+        if sending["preset"] == "eeg":
+            opened = checked_as_eeg(opened, logging.getLogger(__name__).warning)
+        if live:
+            opened = replace(opened, blocks=_never_ending(opened.blocks))
         if now:
             opened = replace(opened, start_time=None)
         _publish(opened, kind, stream, speed or (1 if kind == "file" else None), sending)
@@ -121,6 +132,14 @@ def command(
         click.echo("Stopped.", err=True)
         # A live source has no other way to finish, but a file has been cut short.
         sys.exit(130 if kind == "file" else 0)
+
+
+def _never_ending(blocks: Iterable[Block]) -> Iterator[Block]:
+    """A publisher that fails leaves its run open, so the service raises its alert."""
+    yield from blocks
+    raise InputError(
+        "the live source has ended, so the stream will stall; start its recorder again"
+    )
 
 
 def _identify(source: str) -> tuple[str, str]:
@@ -165,7 +184,7 @@ def _open(
     elif kind == "lsl":
         if not source[4:]:
             raise InputError("name the stream, as in lsl:NAME; `publish lsl --list` shows them")
-        opened = lsl.open_lsl(source[4:], asked.sample_rate, asked.channels, timeout)
+        opened = lsl.open_lsl(source[4:], asked.sample_rate, asked.channels, timeout, asked.unit)
     elif sys.stdin.isatty():
         raise InputError("standard input is a terminal; pipe samples into `publish -`")
     else:

@@ -33,6 +33,7 @@ BY_WORTH: tuple[Series, ...] = (
     "enf_smoothed",
     *(level.series for level in sorted(LEVELS, key=lambda level: level.seconds)),
     "alerts",
+    "acknowledgements",
     "markers",
 )
 """Over the size limit, the stream that holds the most loses its records in this order."""

@@ -7,12 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from livetaper.engine.layout import Layout
-from livetaper.engine.units import microvolts_per
 from livetaper.report.report import Report
-
-_PLAUSIBLE_EEG_MICROVOLTS = (0.3, 2000.0)
-"""RMS within the band. Wide enough for suppressed and for intracranial EEG."""
-_TYPICAL_EEG_MICROVOLTS = 25.0
+from livetaper.sources.amplitude import unit_warning
 
 
 def describe_resolution(layout: Layout) -> str:
@@ -39,7 +35,7 @@ def findings(report: Report) -> Iterator[str]:
         if not usable.any():  # in too small a unit, every lead passes for dead
             power = report.window_powers()
     if report.settings.preset == "eeg" and np.isfinite(power).any():
-        yield from _unit_warning(report.layout.unit, math.sqrt(np.nanmedian(power)))
+        yield from unit_warning(report.layout.unit, math.sqrt(np.nanmedian(power)))
     if report.settings.preset == "enf":
         for name, track in zip(report.channels, report.enf().T, strict=True):
             hum = track[np.isfinite(track)]
@@ -50,19 +46,3 @@ def findings(report: Report) -> Iterator[str]:
             )
     for alert in report.alerts:
         yield f"Alert {alert.name} {alert.state} at {alert.time:g} s: {alert.message}"
-
-
-def _unit_warning(unit: str | None, rms: float) -> Iterator[str]:
-    def misfit(candidate: str) -> float:
-        return abs(math.log(rms * microvolts_per(candidate) / _TYPICAL_EEG_MICROVOLTS))
-
-    likely = min(("V", "mV", "uV", "nV"), key=misfit)
-    low, high = _PLAUSIBLE_EEG_MICROVOLTS
-    if math.isnan(microvolts_per(unit)):
-        yield (
-            "Warning: the unit isn't a known voltage, so there is no suppression ratio. "
-            f"The amplitude, {rms:.3g} RMS, suggests --unit {likely}."
-        )
-    elif not low <= rms * microvolts_per(unit) <= high:
-        fix = "Check the unit." if likely == unit else f"If the unit is wrong, try --unit {likely}."
-        yield f"Warning: an amplitude of {rms:.3g} {unit} RMS is unlikely for EEG. {fix}"

@@ -11,7 +11,8 @@ from livetaper.errors import InputError
 from livetaper.matching.logs.shapes import WHITESPACE, Group, groups, split
 from livetaper.matching.logs.stamps import find_clock, stamps
 from livetaper.matching.logs.units import frequency_unit
-from livetaper.sources.files.channels import choose, distinct, find, listed, words
+from livetaper.sources.auxiliary import words
+from livetaper.sources.files.channels import choose, distinct, find, listed
 from livetaper.sources.files.request import Request
 
 _FREQUENCY = re.compile(r"\b(d?f|m? ?hz|enf|\w*fr[eé][qkc]\w*|taajuus|deviation|abweichung)\b")

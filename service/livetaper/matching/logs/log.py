@@ -16,7 +16,7 @@ from livetaper.matching.logs.columns import find_columns
 from livetaper.matching.logs.shapes import Cells, Group, groups
 from livetaper.matching.logs.stamps import DAY, stamps
 from livetaper.matching.logs.text import chunks
-from livetaper.sources.files.channels import words
+from livetaper.sources.auxiliary import words
 from livetaper.sources.files.request import SECONDS_PER_UNIT, Request
 
 _MOST_REGIONS = 100

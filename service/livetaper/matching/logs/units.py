@@ -6,7 +6,7 @@ import numpy as np
 
 from livetaper.engine.arrays import Floats
 from livetaper.matching.logs.stamps import DAY
-from livetaper.sources.files.channels import words
+from livetaper.sources.auxiliary import words
 
 FREQUENCY_UNITS = ("Hz", "mHz", "Hz-from-nominal", "mHz-from-nominal")
 LONGEST_STEP = 30.0

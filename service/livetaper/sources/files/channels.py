@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from livetaper.errors import InputError
-from livetaper.sources.auxiliary import words as words
 
 _MOST_LISTED = 12
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from livetaper.engine.arrays import Floats
 from livetaper.errors import InputError
-from livetaper.sources.auxiliary import is_auxiliary
-from livetaper.sources.files.channels import choose, distinct, find, listed, words
+from livetaper.sources.auxiliary import is_auxiliary, words
+from livetaper.sources.files.channels import choose, distinct, find, listed
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.table import cells
 from livetaper.sources.files.table.counter import SampleCounter, learn_counter

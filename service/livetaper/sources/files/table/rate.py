@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from livetaper.errors import InputError
-from livetaper.sources.files.channels import words
+from livetaper.sources.auxiliary import words
 from livetaper.sources.files.request import SECONDS_PER_UNIT
 from livetaper.sources.files.table.clock import Clock
 from livetaper.sources.files.table.dialect import Dialect
