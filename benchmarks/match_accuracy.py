@@ -134,7 +134,7 @@ def edits(count=12):
         made = [make() for _ in range(count)]
         tracks = [hum_track(spliced(samples, rate, spans), rate) for spans in made]
         edit_row(label, zip(tracks, made, [reference] * count, strict=True))
-        if label in ("None", "3 s cut", "60 s cut"):
+        if label in ("None", "3 s cut"):
             bare = [Track(each.frequency, each.start) for each in tracks]
             edit_row(f"{label}, from a table", zip(bare, made, [reference] * count, strict=True))
     path = reference.frequency

@@ -74,9 +74,10 @@ def test_published_layouts_give_the_same_reference(saved, monkeypatch, name):
 
 
 def test_words_are_missing_values(saved):
-    hz = [*HZ[:100], *["INVA", "ungültig", "#N/A", "-"] * 5, *HZ[120:]]
+    hz = ["INVA", *HZ[1:100], *["INVA", "ungültig", "#N/A", "-"] * 5, *HZ[120:]]
     [log] = read(saved("".join(f"{at};{f};\n" for at, f in zip(STAMPS, hz, strict=True))))
-    assert np.flatnonzero(np.isnan(log.window(0, 400))).tolist() == list(range(100, 120))
+    assert np.flatnonzero(np.isnan(log.at(np.arange(400.0)))).tolist() == [0, *range(100, 120)]
+    assert log.date == START
 
 
 def test_regions_are_kept_apart(saved):

@@ -61,7 +61,7 @@ def _draw_tracks(axes: Axes, alignment: Alignment, recording: Track) -> None:
             color=_RECORDING,
             alpha=0.25,
             lw=0,
-            label="Its interval",
+            label="Recording's interval",
         )
     for number, piece in enumerate(pieces):
         if number:

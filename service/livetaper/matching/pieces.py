@@ -151,8 +151,12 @@ def _divided_again(
                 continue
             error = (differences - np.nanmedian(own)) / noise
             if not probe:
+                if part.stop - part.start < _NEAREST_SECONDS:
+                    continue
+                # Few offsets lie right beside a dated one, so luck has little to choose from.
+                is_near = any(peak.is_within(_NEAREST_SECONDS, it.peaks[0]) for it in probes if it)
                 dated = [each for each, choice in zip(errors, choices, strict=True) if choice]
-                error = np.where(np.isnan(dated).any(axis=0), np.inf, np.hypot(error, 1))
+                error = np.where(np.isnan(dated).any(axis=0), np.inf, np.hypot(error, not is_near))
             if not probe or _is_same(peak, probe.peaks[0]):
                 errors.append(error)
                 choices.append(probe)

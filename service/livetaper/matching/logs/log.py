@@ -83,7 +83,7 @@ class Log:
             if len(timed):
                 times = self._seconds(readings.take(timed, axis=1))
                 frequency = units.hertz(values[timed], self._unit, self._mains)
-                known = np.isfinite(frequency) & (times > _EARLIEST) & (times < _LATEST)
+                known = (times > _EARLIEST) & (times < _LATEST)
                 for name, number in (self._regions or {"": 0}).items():
                     if (kept := known & (regions[timed] == number)).any():
                         yield name, Rows(line + timed[kept], times[kept], frequency[kept])

@@ -90,7 +90,7 @@ class _Reader:
     def _check_found(self, name: str) -> None:
         if self._dated or self._undated:
             return
-        if self._regions:
+        if self._choices.region and any(self._regions):
             raise InputError(
                 f"{name}: it has no region {self._choices.region!r}; "
                 f"give --region from: {listed(self._regions)}"
@@ -114,7 +114,7 @@ class _Reader:
 
         held = total = 0
         for region, rows in log:
-            self._regions[region], total = None, total + len(rows.times)
+            self._regions[region], total = None, total + int(np.isfinite(rows.frequency).sum())
             if held > _BATCH_ROWS:
                 flush()
                 held = 0
@@ -123,6 +123,9 @@ class _Reader:
                 held += len(rows.times)
             yield
         flush()
+        for found in (own, self._dated):
+            for region in [region for region, series in found.items() if not series.runs]:
+                del found[region]
         if not total:
             self._passed_over.append(
                 f"{name}: column {log.frequency_name!r} holds no frequency near 50 or 60 Hz with "

@@ -25,12 +25,14 @@ class Series:
         self.earliest = np.inf
 
     def add(self, rows: Rows, clock: LocalClock | None) -> None:
-        times, frequency = _in_order(
-            rows._replace(times=clock.to_utc(rows.times)) if clock else rows
-        )
+        if clock:
+            rows = rows._replace(times=clock.to_utc(rows.times))
+        self.earliest = min(self.earliest, float(rows.times.min()))
+        if not (known := np.isfinite(rows.frequency)).any():
+            return
+        times, frequency = _in_order(Rows(*(each[known] for each in rows)))
         if not self.runs:
             self.origin = float(times[0])
-        self.earliest = min(self.earliest, float(times[0]))
         runs = list(_each_second(times - self.origin, frequency))
         if self.runs:
             _check_agreement(Reference(self.runs), runs)
