@@ -23,6 +23,7 @@ _SAME_SECONDS = 2.0  # a recorder's clock drifts, so offsets this close are one
 _LEAST_NOISE_HZ = 5e-4
 _SHORTEST_SECONDS = 5
 _EDGE_SECONDS = 40
+_LONGEST_DISTURBANCE = 20
 
 
 @dataclass(frozen=True)
@@ -181,10 +182,10 @@ def _joined(track: Track, found: list[Piece]) -> list[Piece]:
     pieces: list[Piece] = []
     for piece in found:
         start, stop = piece.start, piece.end
-        # A misfit with the same offset on both sides is a disturbance, unless the phase breaks.
+        # A brief misfit amid one offset is a disturbance, unless the phase breaks.
         if len(pieces) > 1 and not pieces[-1].probe and _continues(pieces[-2], piece):
             edges = track.start + np.array([pieces[-1].start, start])
-            if not any(
+            if np.ptp(edges) < _LONGEST_DISTURBANCE and not any(
                 np.abs(edges - time).min() < _SHORTEST_SECONDS for time in clear_breaks(track)
             ):
                 pieces.pop()
@@ -197,7 +198,15 @@ def _joined(track: Track, found: list[Piece]) -> list[Piece]:
             pieces[-1] = replace(piece, start=0)
         else:
             pieces.append(piece)
-    return pieces
+    return [each if _is_searched(track, each) else replace(each, probe=None) for each in pieces]
+
+
+def _is_searched(track: Track, piece: Piece) -> bool:
+    """A flat stretch fits any offset, and must not borrow the date of a piece elsewhere."""
+    if not piece.probe:
+        return False
+    first = piece.probe.start - track.start
+    return piece.start < first + piece.probe.seconds and first < piece.end
 
 
 def clear_breaks(track: Track) -> list[float]:
