@@ -1,22 +1,20 @@
-"""The ENF tracker beside the spectrogram peak and libhum, and `match` on known answers.
+"""The ENF tracker beside the spectrogram peak and libhum, and among music and switching.
 
 Run as `python -m benchmarks.enf_accuracy`.
 """
 
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
 
 from benchmarks.tables import heading, row
-from livetaper.matching.alignment import align
-from livetaper.matching.track import Track
-from tests import enf_scenes
+from tests import enf_music, enf_scenes, enf_switching
 from tests.enf_scores import (
     PEAK_SECONDS,
     WARM_UP,
     Points,
     added_hum,
-    joined_mains,
     read,
     scatter,
     score,
@@ -28,7 +26,7 @@ from tests.recordings import DATA
 HAS_LIBHUM = find_spec("libhum") is not None
 METHODS = ["smoothed", "filtered", "spectrogram peak", *["libhum"] * HAS_LIBHUM]
 SEEDS = range(200, 204)
-SCENE_SECONDS = 180
+SCENE_SECONDS, SHORT_SECONDS = 180, 90
 
 
 def libhum(samples, rate, mains):
@@ -98,61 +96,52 @@ def presence():
         row(name, *(percent(tracks[method].reported) for method in METHODS), median)
 
 
-def matching():
-    def as_track(samples, rate):
-        points = track(samples, rate)["smoothed"]
-        return Track(points.frequency, points.times[0])
-
-    (samples, rate), (mains, mains_rate, start) = read("room_50hz"), joined_mains()
-    reference = as_track(mains, mains_rate)
-    found = align(as_track(samples[180 * rate : 420 * rate], rate), reference)
-    print(
-        f"\nMinutes 3 to 7 of room_50hz in the six mains recordings: "
-        f"{found.best.offset - start - 180:+.1f} s from the truth, score {found.best.score:.3f}, "
-        f"next best {found.next_best.score:.3f}, stands out: {found.stands_out}."
-    )
-    heading(
-        "200 excerpts of those six, with 1.5 mHz of noise",
-        *("Length, s", "Placed within 2 s", "Placed elsewhere", "Placed though cut from reference"),
-    )
-    rng, whole = np.random.default_rng(0), reference.frequency
-    for length in (60, 120, 240):
-        counts = np.zeros(3, int)
-        for first in rng.integers(len(whole) - length, size=200):
-            noise = np.convolve(rng.standard_normal(length + 7), np.hanning(8), "valid")
-            excerpt = Track(whole[first : first + length] + 0.0015 * noise / noise.std())
-            found = align(excerpt, Track(whole))
-            right = abs(found.best.offset - first) <= 2
-            absent = align(excerpt, Track(np.delete(whole, slice(first, first + length))))
-            counts += [
-                found.stands_out and right,
-                found.stands_out and not right,
-                absent.stands_out,
-            ]
-        row(str(length), *map(str, counts))
-
-
-def trials(make):
-    scenes = [make(seed, SCENE_SECONDS) for seed in SEEDS]
+def trials(make, seconds):
+    scenes = [make(seed, seconds) for seed in SEEDS]
     return [(track(scene.samples, scene.rate), scene) for scene in scenes]
 
 
-def simulations():
+def with_hum(title, scenes, seconds):
     heading(
-        f"Simulated, {len(SEEDS)} seeds of {SCENE_SECONDS} s: smoothed / filtered",
+        f"{title}, {len(SEEDS)} seeds of {seconds} s: smoothed / filtered",
         *("Scene", "RMS error, mHz", "Reported, %", "Covered, %", "Wrong points"),
     )
     forms = {"rms": millihertz, "reported": percent, "covered": percent, "wrong": str}
-    for name, make in enf_scenes.WITH_HUM.items():
-        runs = trials(make)
+    pooled = []
+
+    def show(name, runs):
         both = [score(*((tracks[kind], scene) for tracks, scene in runs)) for kind in METHODS[:2]]
         cells = ([form(getattr(each, field)) for each in both] for field, form in forms.items())
         row(name, *map(" / ".join, cells))
-    heading("Simulated, with no hum: points reported, %", "Scene", *METHODS[:2])
-    for name, make in enf_scenes.WITHOUT_HUM.items():
-        runs = trials(make)
-        shares = (np.mean([tracks[kind].reported for tracks, _ in runs]) for kind in METHODS[:2])
-        row(name, *map(percent, shares))
+
+    for name, make in scenes.items():
+        pooled += (runs := trials(make, seconds))
+        show(name, runs)
+    show("all", pooled)
+
+
+def without_hum(title, scenes):
+    heading(f"{title}, with no hum: points reported, %", "Scene", *METHODS[:2])
+    shares = []
+    for name, make in scenes.items():
+        runs = trials(make, SCENE_SECONDS)
+        shares.append([np.mean([each[kind].reported for each, _ in runs]) for kind in METHODS[:2]])
+        row(name, *map(percent, shares[-1]))
+    row("all", *map(percent, np.mean(shares, axis=0)))
+
+
+def simulations():
+    without_hum("Music", each_of(enf_music.MUSIC, enf_music.in_a_room))
+    without_hum("Held-out music", each_of(enf_music.HELD_OUT_MUSIC, enf_music.in_a_room))
+    without_hum("Rooms", enf_scenes.WITHOUT_HUM)
+    with_hum("Grids and rooms", enf_scenes.WITH_HUM, SCENE_SECONDS)
+    with_hum("Hum under music", each_of(enf_music.MUSIC, enf_music.over_hum), SHORT_SECONDS)
+    with_hum("Switching", enf_switching.SWITCHING, SHORT_SECONDS)
+    with_hum("Held-out switching", enf_switching.HELD_OUT_SWITCHING, SHORT_SECONDS)
+
+
+def each_of(music, setting):
+    return {name: partial(setting, play) for name, play in music.items()}
 
 
 if __name__ == "__main__":
@@ -162,7 +151,6 @@ if __name__ == "__main__":
         room()
         weak_hum()
         presence()
-        matching()
     else:
         print("The recordings are missing; set RECORDINGS to the folder that holds them.")
     simulations()

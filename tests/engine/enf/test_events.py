@@ -49,7 +49,7 @@ def test_a_clean_line_that_drops_is_not_left_behind(levels):
 
 
 @pytest.mark.parametrize(("seed", "harmonics"), list(enumerate([MICROPHONE, FUNDAMENTAL, {2: 0}])))
-def test_hum_that_stops_has_not_swerved_on_to_a_motor_about_as_loud(seed, harmonics):
+def test_hum_that_stops_has_not_moved_on_to_a_motor_about_as_loud(seed, harmonics):
     motor = line(seed, 75, (50, 60)[seed % 2] - 0.7, 22, tuple(harmonics))
     scene = spliced(hum(seed, 45, 25, harmonics), quiet(seed, 30)).plus(motor)
     for points in track(scene.samples, RATE).values():

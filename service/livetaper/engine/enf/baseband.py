@@ -1,7 +1,7 @@
 """Raw audio in, a second at a time of the narrow band around each mains harmonic out."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import soxr
@@ -13,6 +13,8 @@ from livetaper.errors import SettingsError
 HARMONICS = 16
 REACH = 1.1
 """Hz either side of nominal that the mains is looked for."""
+MEMORY_SECONDS = 48
+"""How much of each band is kept, and fitted."""
 BAND_RATE = 50
 """Complex samples a second in each band: room for the top harmonic's reach."""
 SAMPLE_TIMES = (np.arange(BAND_RATE) + 0.5) / BAND_RATE
@@ -29,6 +31,10 @@ _BURST_MEAN = ndimage.uniform_filter1d(np.eye(_SPAN, dtype=np.float32), 9)[:, _K
 _BURST_RATIO = 1.5  # steady noise seldom exceeds its own level by this much
 _DYNAMIC_RANGE = 1e-5  # further below the peak, a band holds little but rounding error
 
+SPECTRUM_STEP = BAND_RATE / _SPAN
+"""Hz between the bins of a second's whole spectrum."""
+SPECTRUM_BINS = round(1100 / SPECTRUM_STEP)
+
 
 @dataclass
 class Bands:
@@ -37,14 +43,14 @@ class Bands:
     weighted: Complexes
     """(..., samples): the band shifted to 0 Hz, times `gain`, times weights that mute bursts."""
     weights: Floats
-    """(..., 2): those weights, summed under each of the `RAMPS`."""
+    """(..., samples): those weights."""
     gain: Floats
     """One over the band's usual amplitude in that second; 0 where it is missing."""
 
     @classmethod
     def missing(cls, *shape: int) -> "Bands":
         weighted = np.zeros((*shape, BAND_RATE), np.complex64)
-        return cls(weighted, np.zeros((*shape, 2), np.float32), np.zeros(shape))
+        return cls(weighted, np.zeros(weighted.shape, np.float32), np.zeros(shape))
 
     def __getitem__(self, index: Any) -> "Bands":
         return Bands(self.weighted[index], self.weights[index], self.gain[index])
@@ -63,6 +69,12 @@ class Bands:
         usual = ranked[(missing + len(ranked) - 1) // 2]
         # A hush may be a muted input and not a quiet room, so it mustn't outweigh the rest.
         return np.minimum(self.gain / np.where(usual > 0, usual, np.inf), 2).astype(np.float32)
+
+
+class Second(NamedTuple):
+    bands: Bands
+    log_spectrum: Floats | None
+    """The log power of the whole sound, `SPECTRUM_STEP` apart, unless the second is missing."""
 
 
 @dataclass
@@ -117,7 +129,7 @@ class BandSplitter:
         backlog.filled += len(part)
         return len(part)
 
-    def split(self, backlog: Backlog) -> list[Bands] | None:
+    def split(self, backlog: Backlog) -> list[Second] | None:
         """Each channel's next second, once it and its margins are complete."""
         if backlog.filled < backlog.samples.shape[1]:
             return None
@@ -125,7 +137,7 @@ class BandSplitter:
         # Every centre is a whole number of Hz, so its carrier starts each second at phase 0.
         turns = self._centres * (first / self._rate - backlog.seconds)
         carrier = np.exp(-2j * np.pi * turns)[..., None]
-        seconds = [self._bands(samples, carrier) for samples in backlog.samples]
+        seconds = [self._second(samples, carrier) for samples in backlog.samples]
         backlog.seconds += 1
         step = self._first_sample(backlog.seconds) - first
         backlog.samples[:, :-step] = backlog.samples[:, step:]
@@ -135,17 +147,18 @@ class BandSplitter:
     def _first_sample(self, second: int) -> int:
         return int(np.floor((second - _MARGIN / BAND_RATE) * self._rate + 0.501))
 
-    def _bands(self, samples: Floats, carrier: Complexes) -> Bands:
+    def _second(self, samples: Floats, carrier: Complexes) -> Second:
         scaled, peak, coverage = self._normalise(samples)
         if not coverage[_KEPT].any():
-            return Bands.missing(*self._centres.shape)
+            return Second(Bands.missing(*self._centres.shape), None)
         working = soxr.resample(scaled, self._rate, _WORKING_RATE, "MQ")[: len(self._taper)]
         spectrum = fft.rfft(working * self._taper, norm="forward")
         bands = fft.ifft(spectrum[self._bins] * self._filter, norm="forward")
         usual, weights = _weigh(bands, coverage)
         gain = 1 / np.sqrt(usual)
         weighted = bands[..., _KEPT] * (carrier * gain).astype(np.complex64) * weights
-        return Bands(weighted, weights * coverage[_KEPT] @ RAMPS, gain[..., 0] / np.float64(peak))
+        second = Bands(weighted, weights * coverage[_KEPT], gain[..., 0] / np.float64(peak))
+        return Second(second, _log_power(spectrum))
 
     def _normalise(self, samples: Floats) -> tuple[Floats, float, Floats]:
         """Samples about 0 with peak 1, that peak, and the share of each band sample that came."""
@@ -166,6 +179,13 @@ class BandSplitter:
             return samples, 1.0, np.zeros(_SPAN)
         scaled = np.empty(len(samples), np.float32)
         return np.multiply(samples - centre, 1 / peak, out=scaled), peak, coverage
+
+
+def _log_power(spectrum: Complexes) -> Floats:
+    bins = spectrum[: SPECTRUM_BINS + 1]
+    hann = 2 * bins[:-1] - bins[1:] - np.roll(bins[:-1], 1)
+    log_power: Floats = np.log(hann.real**2 + hann.imag**2 + _DYNAMIC_RANGE**2)
+    return log_power
 
 
 def _weigh(bands: Complexes, coverage: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from livetaper.engine.arrays import Floats
 
 _TREND_SECONDS = 8.0
 _USUAL = np.array([0.002, 0.001]) ** 2  # a large grid's walk and trend, (Hz in a second)²
-_STARTLED_SHARES, _STARTLED_PACES = np.array([0.1, 0.05]), (0.01, 0.05)  # of a swerve; Hz a second
+_EVENT_SHARES, _EVENT_PACES = np.array([0.1, 0.05]), (0.01, 0.05)  # of an event; Hz a second
 _USUAL_WEIGHT = 0.02
 _MEMORY_SECONDS = 60
 _LIMITS = (0.0003**2, 0.1**2)
@@ -29,9 +29,9 @@ class Drift:
         """The Hz that the frequency usually moves in a second."""
         return float(np.sqrt(self.variance.sum()))
 
-    def startle(self, change: float) -> None:
-        """The grid has just swerved by this many Hz, so expect more of that for a while."""
-        paces = np.clip(change * _STARTLED_SHARES, *_STARTLED_PACES)
+    def allow_for_event(self, change: float) -> None:
+        """The grid has just moved by this many Hz, so expect more of that for a while."""
+        paces = np.clip(change * _EVENT_SHARES, *_EVENT_PACES)
         self.variance = np.maximum(self.variance, paces**2)
         self.energy = self.freedom * self.variance
 

@@ -1,6 +1,7 @@
 """The line being followed, and whether to believe that it is the mains."""
 
 from dataclasses import dataclass, field
+from math import gcd
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Lock:
     secure: bool = False
     """Settled, with several loud harmonics where the mains belongs: nothing could displace it."""
     chasing: int = 0
-    """Seconds until the search, whose frames a swerve has smeared, has a say again."""
+    """Seconds until the search, whose frames an event has smeared, has a say again."""
 
     @property
     def offset(self) -> float:
@@ -134,7 +135,8 @@ def _is_unlike_motor(lock: Lock, numbers: list[int], jump: float) -> bool:
     # Beside a line that is watched for long enough, noise will sooner or later show a second one.
     stale = lock.seconds > _TRAIL_SECONDS and not lock.confirmed
     sure = numbers[:-1] if stale and len(numbers) > 1 else numbers
-    several = len(sure) >= (2 if min(sure) <= 6 else 3)
+    # Harmonics 3, 6 and 9 are just as well the first three of a note.
+    several = len(sure) >= (2 if min(sure) <= 6 else 3) and gcd(*sure) <= 2
     low, moved = min(sure) <= 2, lock.highest - lock.lowest
     if is_near(lock.offset):
         return several or low or moved > _TREMBLES
@@ -145,5 +147,5 @@ def _is_unlike_motor(lock: Lock, numbers: list[int], jump: float) -> bool:
     if jump > _JUMP:
         return several and wanders
     # A motor runs a little slow, and its shaft shakes at that rate.
-    no_shaft = lock.offset > 0 or (1 not in numbers[:3] and moved > _STIRS)
-    return (several and no_shaft) or ((several or low) and wanders)
+    no_shaft = lock.offset > 0 or 1 not in numbers[:3]
+    return (several and no_shaft and moved > _STIRS) or ((several or low) and wanders)

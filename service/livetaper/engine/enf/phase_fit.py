@@ -146,17 +146,22 @@ class PhaseFitter:
     def learn(self, drift: Drift, fit: PhaseFit) -> None:
         self._prior.learn(drift, fit.phase, fit.covariance)
 
-    def _demodulate(self, bands: Bands, noise: Floats, phase: Floats, width: float) -> Knots:
+    def derotate(self, bands: Bands, phase: Floats) -> Complexes:
+        """(harmonics, seconds, samples), in which hum that follows `phase` stands still."""
         angle = ((self._coefficients @ phase).reshape(4, -1).T @ self._cubics).astype(np.float32)
-        carriers = np.empty((len(noise), *angle.shape), np.complex64)
+        carriers = np.empty((bands.gain.shape[1], *angle.shape), np.complex64)
         carriers[0].real, carriers[0].imag = np.cos(angle), np.sin(angle)
         for row in range(1, len(carriers)):
             np.multiply(carriers[row - 1], carriers[0], out=carriers[row])
         carriers *= bands.weighted.swapaxes(0, 1)
-        halves = (carriers.reshape(-1, BAND_RATE) @ RAMPS).reshape(len(noise), -1, 2)
+        return carriers
+
+    def _demodulate(self, bands: Bands, noise: Floats, phase: Floats, width: float) -> Knots:
+        samples = self.derotate(bands, phase)
+        halves = (samples.reshape(-1, BAND_RATE) @ RAMPS).reshape(len(noise), -1, 2)
         gain = bands.relative_gain()[..., None]
         sums = _to_knots(halves.swapaxes(0, 1) * gain) / noise[:, None]
-        weights = _to_knots(bands.weights * gain**2) / noise[:, None]
+        weights = _to_knots(bands.weights @ RAMPS * gain**2) / noise[:, None]
 
         kernel, pool = self._kernels[width], self._kernels[_POOL]
         ratio = _smoothed_power(sums, kernel) / (weights @ kernel**2 + _TINY)

@@ -7,7 +7,8 @@ import numpy as np
 
 from livetaper.engine.arrays import Floats
 from livetaper.engine.enf.baseband import Backlog, BandSplitter, audible_harmonics, segment_length
-from livetaper.engine.enf.follower import HALF_SPAN, ChannelState, Follower
+from livetaper.engine.enf.follower import ChannelState, Follower
+from livetaper.engine.enf.points import HALF_SPAN
 from livetaper.engine.events import EnfPoint, Kind
 from livetaper.engine.layout import Layout
 

@@ -16,7 +16,7 @@ from livetaper.engine.enf.baseband import BAND_RATE, REACH, SAMPLE_TIMES, Bands
 from livetaper.engine.enf.phase_fit import Knots
 
 SECONDS = 8
-"""How far back a swerve is traced. As many seconds before those say what the hum sounds like."""
+"""How far back an event is traced. As many seconds before those say what the hum sounds like."""
 
 _BEFORE, _SINCE = slice(-2 * SECONDS, -SECONDS), slice(-SECONDS, None)
 _CELLS = 128  # in a cycle, so each candidate frequency moves the phase by whole cells a second
@@ -29,13 +29,13 @@ _NOISE_PEAK = 1.5  # about the highest that noise alone reaches in those bins
 _NUDGE, _LEAP = 0.025, 0.15  # Hz
 _LEAST_SNR, _LEAST_LINE_SNR = 4.0, 1.5
 _MODEL_ERROR = 0.005  # of the hum's power: no misfit below this means anything
-_STARTLING = 6.0  # nats of misfit in the last seconds that make a search worth its time
+_CHANGE = 6.0  # nats of misfit in the last seconds that make a search worth its time
 _CONVINCING = 6.0  # nats by which another path must beat the fit's
 _ADRIFT, _LOUD_SNR = 0.7, 50.0  # a share of its level that noise can't take such hum below
 _TINY = 1e-9
 
 
-class Swerve(NamedTuple):
+class Trace(NamedTuple):
     phase: Floats
     """The likeliest path, at the same knots as the fit's."""
     found: bool
@@ -44,7 +44,7 @@ class Swerve(NamedTuple):
     """Whether no one frequency holds the hum in the last second, as when it steps within it."""
 
 
-class _Voice(NamedTuple):
+class _Template(NamedTuple):
     """What the hum sounded like before, for each harmonic that carried it."""
 
     numbers: Ints
@@ -62,7 +62,7 @@ class _Voice(NamedTuple):
         return bool(theirs.sum() > 0.15 * self.power.sum())
 
 
-def is_startled(knots: Knots) -> bool:
+def has_changed(knots: Knots) -> bool:
     """A quick look at whether the last seconds differ from those before them."""
     sums, weights = knots.sums[:, -2 * SECONDS :], knots.weights[:, -2 * SECONDS :] + _TINY
     amplitude = (sums[:, _BEFORE].sum(axis=1) / weights[:, _BEFORE].sum(axis=1))[:, None]
@@ -72,22 +72,22 @@ def is_startled(knots: Knots) -> bool:
     # Summed from the newest knot back, to show both a sharp change and a slow one.
     change = (rest * amplitude.conj() / noise).sum(axis=0)[:-5:-1].cumsum()
     variance = (power / noise).sum(axis=0)[:-5:-1].cumsum()
-    return bool((np.abs(change) ** 2 > _STARTLING * variance).any())
+    return bool((np.abs(change) ** 2 > _CHANGE * variance).any())
 
 
-def trace(bands: Bands, noise: Floats, phase: Floats) -> Swerve | None:
+def trace(bands: Bands, noise: Floats, phase: Floats) -> Trace | None:
     """The likeliest path in the last seconds, which may be `phase`. None if the hum is unclear."""
     recent = slice(-2 * SECONDS, None)
     gain = bands.relative_gain()[recent]
     samples = bands.weighted[recent] * (gain / noise)[..., None]
     weights = bands.weights[recent].sum(axis=-1) * gain**2 / noise + _TINY
     steadied = _along(samples, np.arange(1, len(noise) + 1), phase[-2 * SECONDS - 1 :])
-    voice = _learn_voice(steadied[_BEFORE], weights[_BEFORE])
-    if voice is None:
+    template = _learn_template(steadied[_BEFORE], weights[_BEFORE])
+    if template is None:
         return None
-    numbers, template = voice.numbers, voice.amplitude.conj() / voice.noise
-    samples = samples[_SINCE, numbers - 1] * template[:, None]
-    expected = weights[_SINCE, numbers - 1] * (template * voice.amplitude).real
+    numbers, matched = template.numbers, template.amplitude.conj() / template.noise
+    samples = samples[_SINCE, numbers - 1] * matched[:, None]
+    expected = weights[_SINCE, numbers - 1] * (matched * template.amplitude).real
 
     start = len(phase) - SECONDS - 1
     moves, cost = _best_moves(samples, numbers, phase[start], phase[start] - phase[start - 1])
@@ -97,12 +97,12 @@ def trace(bands: Bands, noise: Floats, phase: Floats) -> Swerve | None:
     level = np.abs(heard).sum(axis=1) / expected.sum(axis=1)
     adrift = bool(level[-1] < _ADRIFT < level[-2] and expected[-1].sum() > _LOUD_SNR)
     if lead < 0 or (level > 2).sum() > 1:  # what is louder is speech, a note or a machine
-        return Swerve(phase, False, adrift)
+        return Trace(phase, False, adrift)
 
-    taken = voice.has_neighbour(traced[-1] - traced[-2] - (phase[start] - phase[start - 1]))
+    taken = template.has_neighbour(traced[-1] - traced[-2] - (phase[start] - phase[start - 1]))
     emptied = fitted[-2:].real.sum() < 0.6 * expected[-2:].sum()
     left = _has_left(np.diff(traced - phase)[-2:], lead, emptied)
-    return Swerve(traced, left and not taken and _is_same_hum(heard, expected), adrift)
+    return Trace(traced, left and not taken and _is_same_hum(heard, expected), adrift)
 
 
 def _has_left(apart: Floats, lead: float, emptied: bool) -> bool:
@@ -116,7 +116,7 @@ def _has_left(apart: Floats, lead: float, emptied: bool) -> bool:
     return bool(min(earlier, later) > _NUDGE and lead > 2 * _CONVINCING)
 
 
-def _learn_voice(steadied: Complexes, weights: Floats) -> _Voice | None:
+def _learn_template(steadied: Complexes, weights: Floats) -> _Template | None:
     amplitude = steadied.sum(axis=(0, 2)) / weights.sum(axis=0)
     power = np.median(np.abs(amplitude) ** 2 * weights, axis=0)
     rest = steadied - (amplitude * weights / BAND_RATE)[..., None]
@@ -127,7 +127,7 @@ def _learn_voice(steadied: Complexes, weights: Floats) -> _Voice | None:
     lines = power / noise > _LEAST_LINE_SNR
     if (power / noise)[lines].sum() < _LEAST_SNR:
         return None
-    return _Voice(*(each[lines] for each in (numbers, amplitude, power, noise, strays)))
+    return _Template(*(each[lines] for each in (numbers, amplitude, power, noise, strays)))
 
 
 def _is_same_hum(heard: Complexes, expected: Floats) -> bool:
