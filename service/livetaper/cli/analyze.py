@@ -1,112 +1,73 @@
-"""`livetaper analyze`: a file through the engine, to npz, csv or png."""
+"""`livetaper analyze`: files through the engine, to npz, csv or png."""
 
-import os
 import signal
-from collections.abc import Iterator
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
-from tqdm import tqdm
 
 from livetaper.cli.options import settings_options, source_options
-from livetaper.engine.arrays import Floats
-from livetaper.engine.layout import Layout, plan_layout
-from livetaper.engine.monitor import Monitor
-from livetaper.errors import InputError
-from livetaper.report.advice import describe_resolution, findings
-from livetaper.report.output import check_output, open_report, save
-from livetaper.report.report import Origin
+from livetaper.report.analysis import analyse_file
 from livetaper.settings import Settings
-from livetaper.sources.files import open_file
-from livetaper.sources.files.channels import listed
-from livetaper.sources.signal import Signal
 
 
 @click.command()
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument(
+    "files", metavar="FILE...", type=click.Path(path_type=Path), nargs=-1, required=True
+)
 @click.option(
     "--out",
     "outputs",
     type=click.Path(path_type=Path),
-    required=True,
     multiple=True,
-    help="The result: a .npz, .csv or .png file. Repeat for more.",
+    help="One file's result: a .npz, .csv or .png file. Repeat for more.",
 )
+@click.option(
+    "--out-dir",
+    type=click.Path(path_type=Path, file_okay=False),
+    help="A folder for each file's result, and summary.csv. What is finished there is skipped.",
+)
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(["npz", "csv", "png"]),
+    multiple=True,
+    help="What --out-dir gets. Repeat for more.  [default: npz]",
+)
+@click.option("--jobs", type=click.IntRange(1), help="Files at once.  [default: the cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster, not this machine.")
 @source_options
 @settings_options
 def command(
-    file: Path, outputs: tuple[Path, ...], reading: dict[str, Any], settings: dict[str, Any]
+    files: tuple[Path, ...],
+    outputs: tuple[Path, ...],
+    out_dir: Path | None,
+    formats: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
+    reading: dict[str, Any],
+    settings: dict[str, Any],
 ) -> None:
-    """Analyse FILE offline, with the engine that the service uses."""
+    """Analyse each FILE offline, with the engine that the service uses."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a draft is removed
-    for output in outputs:
-        check_output(output, file)
-    parsed = Settings.parse(settings)
-    source = open_file(file, **reading)
-    _say(_describe(file, source), *source.notes)
-    layout = plan_layout(source.sample_rate, source.channels, parsed, source.unit)
-    _say(describe_resolution(layout), *layout.montage.notes)
-    _check_size(layout, source.length)
-    origin = Origin(click.format_filename(file.name), source.start_time, source.is_audio)
-    monitor = Monitor(source.sample_rate, source.channels, unit=source.unit, **settings)
-    with open_report(layout, origin, outputs, source.length) as report:
-        for block in _with_progress(source, layout):
-            report.add(monitor.push_events(block))
-        report.add(monitor.finish_events())
-        if not len(report.times):
-            raise _too_short(layout)
-        _say(*findings(report))
-        for output in outputs:
-            save(report, output)
-            _say(f"Wrote {click.format_filename(output)}")
+    if bool(outputs) == bool(out_dir):
+        raise click.UsageError("give either --out, for one file, or --out-dir")
+    if jobs and scheduler:
+        raise click.UsageError("give --jobs or --scheduler, not both")
+    if out_dir is None:
+        if len(files) > 1 or formats or jobs or scheduler:
+            raise click.UsageError("several files, --format, --jobs and --scheduler need --out-dir")
+        analyse_file(files[0], outputs, reading, settings, _say)
+        return
+
+    from livetaper.cohort.run import run_cohort
+
+    Settings.parse(settings)  # once, rather than as every file's failure
+    if not run_cohort(files, out_dir, formats or ("npz",), reading, settings, jobs, scheduler):
+        sys.exit(1)
 
 
 def _say(*lines: str) -> None:
     for line in lines:
         click.echo(line, err=line.startswith("Warning:"))
-
-
-def _describe(file: Path, source: Signal) -> str:
-    count = len(source.channels)
-    length = f", {source.length / source.sample_rate:.1f} s" if source.length else ""
-    return (
-        f"{click.format_filename(file.name)}: {source.sample_rate:.10g} Hz{length}, "
-        f"{f'in {source.unit}' if source.unit else 'no unit'}, "
-        f"{count} channel{'s' * (count > 1)}: {listed(source.channels)}"
-    )
-
-
-def _too_short(layout: Layout) -> InputError:
-    return InputError(
-        f"the recording is shorter than one window of {layout.window_seconds:g} s; "
-        "shorten --window, or check --sample-rate"
-    )
-
-
-def _check_size(layout: Layout, length: int | None) -> None:
-    if length is not None and length < layout.window:
-        raise _too_short(layout)
-    needed = layout.memory_bytes
-    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
-        raise InputError(
-            f"these settings would take about {needed / 1e9:.0f} GB, more than this machine's "
-            "memory; shorten --window or --lag, narrow --band, or choose fewer --channels"
-        )
-
-
-def _with_progress(source: Signal, layout: Layout) -> Iterator[Floats]:
-    """The samples, in pieces small enough to keep the bar moving."""
-    rate, piece = source.sample_rate, 16 * layout.hop
-    known = "{percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s [{elapsed}<{remaining}]"
-    with tqdm(
-        total=source.length,
-        unit_scale=1 / rate if rate != 1 else False,
-        bar_format=known if source.length else "{n:.0f} s [{elapsed}]",
-        disable=None,
-        leave=False,
-    ) as bar:
-        for block in source.contiguous():
-            for start in range(0, len(block), piece):
-                yield block[start : start + piece]
-                bar.update(min(piece, len(block) - start))

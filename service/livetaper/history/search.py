@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from livetaper.history.reader import Span
 from livetaper.history.records import Series
 
-UNORDERED: tuple[Series, ...] = ("alerts", "markers")
+UNORDERED: tuple[Series, ...] = ("alerts", "acknowledgements", "markers")
 """Their times may come in any order, so they have to be scanned."""
 
 Probe = Callable[[int], tuple[int, float] | None]

@@ -44,3 +44,8 @@ def _small_arrays(report: Report) -> Iterator[tuple[str, ArrayLike]]:
     yield "start_time", np.nan if start_time is None else start_time
     yield "settings", settings.model_dump_json()
     yield "alerts", json.dumps([asdict(alert) for alert in report.alerts])
+    markers = enumerate(report.origin.markers)
+    yield (
+        "markers",
+        json.dumps([{"index": n, "time": at, "text": text} for n, (at, text) in markers]),
+    )

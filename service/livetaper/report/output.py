@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import tempfile
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
@@ -17,6 +18,7 @@ from livetaper.report.report import SPECTRA, Origin, Report
 
 # Each module has `write(report, file)`, and is imported only for its own kind of file.
 _WRITERS = {".npz": "arrays", ".csv": "table", ".png": "figure"}
+_WRITING = threading.Lock()  # Dask runs files in threads, and Matplotlib's style is global
 
 
 class OutputError(LivetaperError):
@@ -63,7 +65,7 @@ def open_report(
 
 def save(report: Report, path: Path) -> None:
     writer = import_module(f"livetaper.report.{_WRITERS[path.suffix.lower()]}")
-    with _draft(path) as draft:
+    with _WRITING, _draft(path) as draft:
         writer.write(report, draft)
         draft.close()
         os.replace(draft.name, os.path.realpath(path))

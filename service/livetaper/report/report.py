@@ -26,6 +26,8 @@ class Origin:
     start_time: float | None
     """Unix seconds at the first sample, where the file says."""
     is_audio: bool
+    markers: tuple[tuple[float, str], ...] = ()
+    """The file's annotations: seconds from the first sample, and text."""
 
 
 class Report:

@@ -15,9 +15,24 @@ from livetaper.report.spreadsheet import as_text
 
 def write(report: Report, file: BinaryIO) -> None:
     rows = _enf_rows(report) if report.settings.preset == "enf" else _frame_rows(report)
+    if report.origin.markers:
+        rows = _with_markers(rows, report)
     text = io.TextIOWrapper(file, encoding="utf-8", newline="")
     csv.writer(text).writerows(rows)
     text.detach()
+
+
+def _with_markers(rows: Iterator[list[str]], report: Report) -> Iterator[list[str]]:
+    """A last column, with each marker in the rows of the nearest time."""
+    is_track = report.settings.preset == "enf"
+    times = report.enf_times if is_track else report.times
+    texts: dict[str, list[str]] = {}
+    for time, text in report.origin.markers if len(times) else ():
+        nearest = np.searchsorted((times[:-1] + times[1:]) / 2, time, "right")
+        texts.setdefault(f"{times[nearest]:.12g}", []).append(text)
+    yield [*next(rows), "markers"]
+    for row in rows:
+        yield [*row, as_text(" | ".join(texts.get(row[0], ())))]
 
 
 def _enf_rows(report: Report) -> Iterator[list[str]]:
