@@ -9,7 +9,9 @@ from scipy import stats
 from benchmarks.scores import decibels
 from benchmarks.tables import heading, row
 from livetaper.settings import EEG_BANDS
+from livetaper.simulation.eeg import HEAD
 from tests import eeg_signals, known_eeg
+from tests.anaesthetics import screened, screening_shares
 from tests.eeg_signals import flagged, run, unused
 from tests.recordings import DATA
 
@@ -20,6 +22,7 @@ ESTIMATORS = {
     "dbmt": {"estimator": "dbmt"},
 }
 STAGES = {1: "N3", 2: "N2", 3: "N1", 4: "REM", 5: "wake"}
+MONTAGES = "recorded", "double-banana"
 DROP_PATTERNS = 20
 
 
@@ -64,24 +67,69 @@ def sleep():
     for band in bands:
         power = result.smoothed_features[f"{band}_power"]
         row(band, *(f"{np.nanmedian(power[stages == stage]):.1f}" for stage in STAGES))
+    ours, plain = run(samples, 100, estimator="log-dbmt"), run(samples, 100).filtered_features
+    heading("Sleep: log-DBMT's mean band-power feature less multitaper's, dB", "Frames", *EEG_BANDS)
+    for kind in ("filtered", "smoothed"):
+        features, names = getattr(ours, f"{kind}_features"), [f"{b}_power" for b in EEG_BANDS]
+        ratios = (np.nanmean(features[name]) / np.nanmean(plain[name]) for name in names)
+        row(kind, *(f"{decibels(ratio):+.2f}" for ratio in ratios))
     screening(result)
 
 
 def anaesthesia():
-    samples, bis_at = eeg_signals.anaesthesia_recording()
-    plain, result = run(samples, 125), run(samples, 125, estimator="log-dbmt")
-    heading("Anaesthesia: rank correlation of the spectral edge with BIS", "Frames", "Spearman's ρ")
-    for name, features in {
-        "multitaper": plain.filtered_features,
-        "log-dbmt, filtered": result.filtered_features,
-        "log-dbmt, smoothed": result.smoothed_features,
-    }.items():
-        edge = features["spectral_edge"][:, 0]
-        row(name, f"{stats.spearmanr(edge, bis_at(result.times), nan_policy='omit').statistic:.3f}")
-    screening(result)
-    print(
-        f"Highest suppression ratio: {np.nanmax(result.filtered_features['suppression_ratio']):.3f}"
+    cases = [f"Case {case}" for case in eeg_signals.ANAESTHETICS]
+    correlations = [edge_against_bis(case) for case in eeg_signals.ANAESTHETICS]
+    heading("Anaesthesia: Spearman's ρ of the spectral edge with BIS", "Frames", *cases)
+    for name in correlations[0]:
+        row(name, *(f"{each[name]:.2f}" for each in correlations))
+
+    shares = [screening_shares(screened(case)) for case in eeg_signals.ANAESTHETICS]
+    heading("Anaesthesia: screening, % of windows", "Windows", *cases)
+    names = "Interference with no flag", "Ordinary, flagged", "Waking, with their numbers"
+    for name, values in zip(names, np.transpose(shares), strict=True):
+        row(name, *(f"{100 * share:.1f}" for share in values))
+
+
+def edge_against_bis(case):
+    """BIS is itself averaged, so the fair peer is multitaper's edge averaged too."""
+    samples, bis_at = eeg_signals.anaesthesia_recording(case)
+    plain, ours = run(samples, 125), run(samples, 125, estimator="log-dbmt")
+    multitaper, filtered, smoothed = (
+        features["spectral_edge"][:, 0]
+        for features in (plain.filtered_features, ours.filtered_features, ours.smoothed_features)
     )
+    edges = {
+        "multitaper": multitaper,
+        "log-dbmt, filtered": filtered,
+        "log-dbmt, smoothed": smoothed,
+        "multitaper, mean of the last 30 s": trailing_mean(multitaper, 15),
+        "log-dbmt, filtered, mean of the last 30 s": trailing_mean(filtered, 15),
+    }
+    return {
+        name: stats.spearmanr(edge, bis_at(ours.times), nan_policy="omit").statistic
+        for name, edge in edges.items()
+    }
+
+
+def trailing_mean(values, count):
+    known = np.isfinite(values)
+    total, counted = (
+        np.convolve(each, np.ones(count))[: len(values)] for each in (np.nan_to_num(values), known)
+    )
+    return total / np.where(counted > 0, counted, np.nan)
+
+
+def seizures():
+    heading("Intensive care: % of windows flagged `artefact` / rejected", "Recording", *MONTAGES)
+    for name in ("seizure_1", "seizure_2", "lateral_discharges", "lateral_delta"):
+        samples, rate, channels = eeg_signals.head_recording(f"icu_{name}")
+        cells = []
+        for montage in MONTAGES:
+            result = run(samples, rate, channels=channels, pick=HEAD, montage=montage)
+            marked = np.mean([["artefact" in words for words in each] for each in result.flags])
+            rejected = np.isnan(result.filtered_features["total_power"]).mean()
+            cells.append(f"{100 * marked:.1f} / {100 * rejected:.1f}")
+        row(name, *cells)
 
 
 def openbci():
@@ -128,6 +176,7 @@ if __name__ == "__main__":
     if DATA.exists():
         sleep()
         anaesthesia()
+        seizures()
         openbci()
     else:
         print("\nThe recordings are missing; set RECORDINGS to the folder that holds them.")

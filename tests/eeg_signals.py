@@ -56,10 +56,21 @@ def sleep_recording():
     return samples, lambda seconds: stages[np.searchsorted(starts, seconds, side="right") - 1]
 
 
-def anaesthesia_recording():
+ANAESTHETICS = {18: "anaesthesia", 7: "anaesthesia_7", 15: "anaesthesia_15", 21: "anaesthesia_21"}
+
+
+def head_recording(name):
+    """(samples, channels) in µV, their rate and their names."""
+    leads = edfio.read_edf(recording(f"eeg/{name}.edf")).signals
+    samples = np.column_stack([lead.data for lead in leads])
+    return samples, leads[0].sampling_frequency, [lead.label for lead in leads]
+
+
+def anaesthesia_recording(case=18):
     """Samples at 125 Hz, and a function from seconds to the BIS index, NaN where it is missing."""
-    samples = edfio.read_edf(recording("eeg/anaesthesia.edf")).signals[0].data
-    starts, bis = np.loadtxt(recording("eeg/anaesthesia_bis.csv"), delimiter=",", skiprows=1).T
+    name = ANAESTHETICS[case]
+    samples = head_recording(name)[0][:, 0]
+    starts, bis = np.loadtxt(recording(f"eeg/{name}_bis.csv"), delimiter=",", skiprows=1).T
     bis[bis < 0] = np.nan
     return samples, lambda seconds: bis[np.searchsorted(starts, seconds, side="right") - 1]
 

@@ -5,6 +5,7 @@ import pytest
 from matplotlib.image import imread
 
 from livetaper.report import figure
+from livetaper.simulation.eeg import Seizure, add_seizure
 from tests.reporting import report_of, tone
 
 
@@ -76,3 +77,33 @@ def test_many_channels_are_cut_and_the_caption_says_so():
     drawn = figure.draw(report_of(tone(10, 50, 2, channels=33), 50, estimator="multitaper"))
     assert sum(bool(axes.images) for axes in drawn.axes) == 32
     assert "first 32 of 33 channels" in drawn.get_suptitle()
+
+
+def test_left_is_beside_right_and_other_signals_are_named_and_left_out():
+    names = ["T4", "Cz", "ECG", "C3", "T3", "C4"]
+    samples = tone(10, 100, 30, channels=6) * [2, 1, 50, 2, 0.1, 2]
+    report = report_of(samples, 100, channels=names, preset="eeg", estimator="multitaper")
+    drawn = panels(report)
+    cells = {
+        name: drawn[name].get_subplotspec().get_geometry()[1:3] for name in names if name in drawn
+    }
+    assert cells == {"C3": (2, 0), "C4": (2, 1), "T3": (2, 2), "T4": (2, 3), "Cz": (2, 4)}
+    assert "Not EEG, and not shown: ECG" in drawn["Cz"].figure.get_suptitle()
+    assert "Band power, median over 5 channels" in drawn
+    assert lines(drawn["Asymmetry"])["highest pair"].min() > 0.95
+
+
+@pytest.mark.parametrize(("peak_to_peak", "height"), [(5, 0.5), (10, 1), (100, 2)])
+def test_aeeg_is_linear_to_10_microvolts_and_logarithmic_above(peak_to_peak, height):
+    samples = peak_to_peak / 2 * np.sin(2 * np.pi * np.arange(3000) / 10 + 1)
+    axes = panels(report_of(samples[:, None], 100, preset="eeg", estimator="multitaper"))["aEEG"]
+    assert lines(axes)["margins"][-1] == pytest.approx(height, abs=0.01)
+    ticks = {label.get_text(): label.get_position()[1] for label in axes.get_yticklabels()}
+    assert ticks[str(peak_to_peak)] == height
+
+
+def test_a_brief_seizures_harmonics_do_not_saturate():
+    samples = tone(10, 100, 900) / 4
+    add_seizure(samples, 100, ["T3"], Seizure(400, 20))
+    axes = panels(report_of(samples, 100, preset="eeg", estimator="multitaper"))["ch1"]
+    assert picture(axes)[0].max() <= axes.images[0].norm.vmax

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from livetaper.engine.layout import Layout
+from livetaper.report.head import head_channels
 from livetaper.report.report import Report
 from livetaper.sources.amplitude import unit_warning
 
@@ -34,6 +35,7 @@ def findings(report: Report) -> Iterator[str]:
         yield f"Warning: no usable window in {', '.join(dead)}."
         if not usable.any():  # in too small a unit, every lead passes for dead
             power = report.window_powers()
+    power = power[:, head_channels(report)]
     if report.settings.preset == "eeg" and np.isfinite(power).any():
         yield from unit_warning(report.layout.unit, math.sqrt(np.nanmedian(power)))
     if report.settings.preset == "enf":

@@ -1,6 +1,5 @@
 """The result as a figure, two journal columns wide: spectrograms above, trends below."""
 
-import math
 import warnings
 from string import ascii_lowercase
 from typing import Any, BinaryIO
@@ -10,11 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from livetaper.report.head import MOST_CHANNELS, arrange, head_channels
 from livetaper.report.report import Report
 from livetaper.report.spectrogram import Spectrograms
 from livetaper.report.trends import trends_for, unit_label
-
-MOST_CHANNELS = 32
 
 _WIDTH_INCHES = 7.2
 _ESTIMATORS = {"log-dbmt": "log-DBMT", "dbmt": "DBMT", "multitaper": "multitaper"}
@@ -52,9 +50,8 @@ def write(report: Report, file: BinaryIO) -> None:
 
 def draw(report: Report) -> Figure:
     trends = trends_for(report)
-    channels = range(min(len(report.channels), MOST_CHANNELS))
-    columns = 1 if len(channels) <= 4 else 2 if len(channels) <= 12 else 4
-    rows = math.ceil(len(channels) / columns)
+    arrangement = arrange(report)
+    (channels, columns), rows = arrangement, arrangement.rows
     trend_inches = 1.9 if report.settings.preset == "enf" else 1.05
     heights = [max(2.4 / rows**0.6, 0.8) if trends else max(3.2 / rows**0.7, 0.8)] * rows
     heights += [trend_inches] * len(trends)
@@ -64,13 +61,13 @@ def draw(report: Report) -> Figure:
     seconds, unit = (3600, "h") if end > 3 * 3600 else (60, "min") if end > 300 else (1, "s")
 
     spectrograms = Spectrograms(report, channels, seconds)
-    panels = [figure.add_subplot(grid[divmod(channel, columns)]) for channel in channels]
-    for channel, axes in enumerate(panels):
-        image = spectrograms.draw(axes, channel)
+    panels = [figure.add_subplot(grid[divmod(place, columns)]) for place in range(len(channels))]
+    for place, (channel, axes) in enumerate(zip(channels, panels, strict=True)):
+        image = spectrograms.draw(axes, place)
         axes.set_title(_shortened(report.channels[channel], 80 // columns))
-        is_lowest = channel + columns >= len(channels) and (columns > 1 or not trends)
+        is_lowest = place + columns >= len(channels) and (columns > 1 or not trends)
         _time_axis(axes, float(end / seconds), unit if is_lowest else None)
-        if channel % columns:
+        if place % columns:
             axes.tick_params(labelleft=False)
         else:
             quantity = "Frequency" if heights[0] > 1 else "Freq."
@@ -113,10 +110,12 @@ def _letter(panels: list[Axes]) -> None:
 
 
 def _caption(report: Report) -> str:
-    layout, count = report.layout, len(report.channels)
+    layout, count = report.layout, len(head_channels(report))
     settings = layout.settings
     kind = "" if settings.estimator == "multitaper" else "smoothed "
     shown = f"; first {MOST_CHANNELS} of {count} channels" if count > MOST_CHANNELS else ""
+    if count < len(report.channels):
+        shown += f"\nNot EEG, and not shown: {_shortened(', '.join(layout.montage.not_eeg), 100)}"
     return (
         f"{_shortened(report.origin.name, 36)}: {kind}{_ESTIMATORS[settings.estimator]}, "
         f"{layout.window_seconds:.3g} s windows, {settings.tapers} tapers, "

@@ -18,29 +18,30 @@ _NO_SIGNAL, _FLAGGED = "#d4d4d4", "#e4572e"
 _COLOURS = colormaps["viridis"].with_extremes(bad=_NO_SIGNAL)
 _MOST_COLUMNS, _MOST_ROWS = 1800, 480  # about a panel's pixels
 _WIDEST_RANGE_DB = 90.0
-# The brightest of an EEG is its artefacts; of other signals, their narrow lines. Hum shows best
-# with the room's noise left dark.
-_PERCENTILES = {"general": (2, 99.8), "eeg": (2, 98.5), "enf": (8, 99.8)}
+# A seizure may be a thousandth of a night, and must not saturate. Hum shows best with the room's
+# noise left dark.
+_PERCENTILES = {"general": (2, 99.8), "eeg": (5, 100), "enf": (8, 99.8)}
 
 
 class Spectrograms:
     """The smoothed spectra of some channels, on one colour scale."""
 
-    def __init__(self, report: Report, channels: range, seconds_per_unit: float) -> None:
+    def __init__(self, report: Report, channels: list[int], seconds_per_unit: float) -> None:
         layout = report.layout
         self._absent = _flagged(report, channels, {"gap", "flat"})
         self._absent &= np.isnan(report.feature("total_power")[:, channels])
         self._doubtful = _flagged(report, channels, {"artefact", "clipped"})
-        self._decibels = _decibels(report.spectra["smoothed"], self._absent)
+        self._decibels = _decibels(report.spectra["smoothed"], channels, self._absent)
         half_hop = layout.hop / layout.sample_rate / 2
         self._edges = np.append(report.times - half_hop, report.times[-1] + half_hop)
         self._edges /= seconds_per_unit
         self._band = layout.freqs[0] - layout.bin_width / 2, layout.freqs[-1] + layout.bin_width / 2
-        self._norm = _colour_range(self._decibels, _PERCENTILES[report.settings.preset])
+        self._norm = _colour_range(self._trusted(), _PERCENTILES[report.settings.preset])
         self.frequency_unit = "kHz" if self._band[1] > 3000 else "Hz"
         self._harmonics = _harmonics(report)
 
     def draw(self, axes: Axes, channel: int) -> AxesImage:
+        """`channel` counts among those shown."""
         image = axes.imshow(
             self._decibels[:, channel].T,
             origin="lower",
@@ -62,6 +63,13 @@ class Spectrograms:
         )
         return image
 
+    def _trusted(self) -> Floats:
+        """The decibels of the columns with no artefact, or all of them if those are few."""
+        columns, windows = len(self._decibels), len(self._doubtful)
+        doubtful = np.zeros(self._decibels.shape[:2], dtype=bool)
+        np.logical_or.at(doubtful, np.arange(windows) * columns // windows, self._doubtful)
+        return self._decibels[~doubtful] if doubtful.mean() < 0.9 else self._decibels
+
     def legend_entries(self) -> list[Any]:
         marks = [
             (self._absent, _NO_SIGNAL, "Gap or flat"),
@@ -79,11 +87,11 @@ def _harmonics(report: Report) -> Floats:
     return np.arange(math.ceil(freqs[0] / mains) * mains, freqs[-1] + 1, mains)
 
 
-def _flagged(report: Report, channels: range, words: set[str]) -> Bools:
+def _flagged(report: Report, channels: list[int], words: set[str]) -> Bools:
     return np.array([[bool(words & set(row[c].split())) for c in channels] for row in report.flags])
 
 
-def _decibels(spectra: Spool, absent: Bools) -> Floats:
+def _decibels(spectra: Spool, shown: list[int], absent: Bools) -> Floats:
     """(columns, channels, rows): thinned to the panel by averaging power, so nothing is skipped."""
     (windows, channels), bins = absent.shape, spectra.shape[2]
     columns = min(windows, _MOST_COLUMNS // math.ceil(channels / 8))
@@ -91,9 +99,9 @@ def _decibels(spectra: Spool, absent: Bools) -> Floats:
     first_bins = np.arange(rows) * bins // rows
     total, count = np.zeros((2, columns, channels, rows))
     for window, frame in enumerate(spectra.rows()):
-        known = np.isfinite(frame[:channels]) & ~absent[window, :, None]
+        known = np.isfinite(frame[shown]) & ~absent[window, :, None]
         column = window * columns // windows
-        total[column] += np.add.reduceat(np.where(known, frame[:channels], 0), first_bins, axis=1)
+        total[column] += np.add.reduceat(np.where(known, frame[shown], 0), first_bins, axis=1)
         count[column] += np.add.reduceat(known, first_bins, axis=1, dtype=float)
     with np.errstate(invalid="ignore"):
         decibels: Floats = 10 * np.log10(np.maximum(total / count, np.finfo(float).tiny))

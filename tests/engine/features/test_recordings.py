@@ -74,6 +74,16 @@ def test_screening_keeps_mean_band_power(name, request):
     assert len(unused(result)) < 0.04 * len(result.times)
 
 
+@pytest.mark.parametrize("name", ["sleep", "anaesthesia"])
+def test_band_power_features_keep_multitapers_mean(name, request):
+    samples, rate, result, _ = request.getfixturevalue(name)
+    multitaper = run(samples, rate).filtered_features
+    for band in EEG_BANDS:
+        plain = np.nanmean(multitaper[f"{band}_power"])
+        for features in (result.filtered_features, result.smoothed_features):
+            assert abs(decibels(np.nanmean(features[f"{band}_power"]) / plain)) < 0.6, band
+
+
 def test_electrode_offsets_do_no_harm(openbci):
     samples, result = openbci
     centred = run(samples - samples.mean(axis=0), estimator="log-dbmt")

@@ -104,3 +104,43 @@ def test_any_sample_rate_serves(rate):
     samples = 50 * np.sin(2 * np.pi * 8 * seconds) * (seconds % 6 > 2)
     samples += noise(len(seconds) / RATE)
     assert ratios(samples, rate=rate)[-1] == approx(1 / 3, abs=0.02)
+
+
+def ecg(beats_a_minute, peak_to_peak, seconds, width=1.0):
+    """P, Q, R, S and T waves as Gaussians: each has a delay, a width and a height."""
+    period = 60 / beats_a_minute
+    squeeze = period**0.5
+    waves = [
+        (-0.16 * squeeze, 0.025, 0.12),
+        (-0.025 * width, 0.008 * width, -0.12),
+        (0, 0.01 * width, 1),
+        (0.028 * width, 0.009 * width, -0.25),
+        (0.28 * squeeze, 0.05 * squeeze, 0.3),
+    ]
+    trace = sum(
+        height
+        * np.exp(-0.5 * (((times(seconds) - delay + 0.1) % period - period / 2) / spread) ** 2)
+        for delay, spread, height in waves
+    )
+    return trace * peak_to_peak / np.ptp(trace)
+
+
+@pytest.mark.parametrize("beats_a_minute", [45, 90, 120, 143, 180])
+def test_the_heartbeat_does_not_hide_suppression(beats_a_minute):
+    hearts = [
+        ecg(beats_a_minute, size, 40, width) for size in (8, 15, -22, 30) for width in (0.7, 1, 1.6)
+    ]
+    result = run(np.column_stack(hearts) + noise(40)[:, None])
+    assert result.filtered_features["suppression_ratio"][-1].min() >= 0.9
+
+
+def test_bursts_and_discharges_are_not_taken_for_heartbeats():
+    assert ratios(burst_suppression(3, 6) + ecg(150, 25, 90))[-1] == approx(0.5, abs=0.04)
+    assert ratios(ecg(150, 100, 30) + noise(30))[-1] == 0
+
+
+@pytest.mark.parametrize("rms", [3, 4])
+def test_low_voltage_waking_eeg_is_not_suppression(rms):
+    freqs = np.fft.rfftfreq(60 * RATE, 1 / RATE)
+    pink = np.fft.irfft(np.fft.rfft(noise(60)) / np.sqrt(np.maximum(freqs, 1)) * (freqs < 45))
+    assert np.nanmax(ratios(rms * pink / pink.std())) <= 0.1

@@ -54,9 +54,10 @@ def test_a_large_blink_is_flagged_and_used():
     assert unused(result) == []
 
 
-def test_lasting_muscle_comes_through_after_six_seconds():
+def test_lasting_muscle_stays_flagged_and_comes_through_after_six_seconds():
     result = run(brainlike(60) + 80 * noise(60, 9) * AFTER)
-    assert flagged(result, "artefact") == unused(result) == [15, 16, 17]
+    assert flagged(result, "artefact") == list(range(15, 30))
+    assert unused(result) == [15, 16, 17]
 
 
 @pytest.mark.parametrize("preset", ["general", "eeg"])

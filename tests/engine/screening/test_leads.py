@@ -128,7 +128,7 @@ def test_tones_square_waves_and_coarse_signals_are_clean(preset):
         np.round(noise(10)),
         np.round(brainlike(10) / 10),
     ]
-    result = run(np.column_stack(waves), preset=preset)
+    result = run(np.column_stack(waves), preset=preset, unit=None)
     assert not any(words for flags in result.flags for words in flags)
 
 
@@ -162,3 +162,13 @@ def test_leads_bridged_together_are_filled_as_each_is_alone():
     leads[300, 2] = np.nan
     alone = np.hstack([run(lead).filtered for lead in leads.T])
     np.testing.assert_allclose(run(leads).filtered, alone, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("offset", "zero"), [(20_000, 0), (-20_000, 0.3), (600, 0)])
+def test_lost_samples_that_arrive_as_zeros_are_bridged_like_missing_ones(offset, zero):
+    zeroed = brainlike(12) + offset
+    missing, lost = zeroed.copy(), np.r_[3, 600:610, 1100:1400:50, 2100:2150]
+    zeroed[lost], missing[lost] = zero, np.nan
+    result = run(zeroed)
+    assert (flagged(result, "bridged"), flagged(result, "gap")) == ([0, 1, 2], [4])
+    np.testing.assert_array_equal(result.filtered, run(missing).filtered)

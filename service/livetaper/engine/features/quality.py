@@ -7,12 +7,12 @@ import numpy as np
 from livetaper.engine.arrays import Floats, Ints
 from livetaper.engine.features.recent import windows_in
 from livetaper.engine.layout import Layout
-from livetaper.engine.screening.faults import ARTEFACT, BRIDGED, CLIPPED, MAINS, UNUSABLE
+from livetaper.engine.screening.faults import ARTEFACT, BRIDGED, CLIPPED, MAINS, SWAMPED, UNUSABLE
 
 _MEMORY_SECONDS = 10.0
-_FACTORS = {UNUSABLE: 0.0, ARTEFACT: 0.5, CLIPPED: 0.5, MAINS: 0.8, BRIDGED: 0.9}
+_FACTORS = {UNUSABLE | SWAMPED: 0.0, ARTEFACT: 0.5, CLIPPED: 0.5, MAINS: 0.8, BRIDGED: 0.9}
 
-_ALL_FAULTS = np.arange(256)
+_ALL_FAULTS = np.arange(2 * SWAMPED)
 _SCORES = np.prod(
     [np.where(_ALL_FAULTS & bits, factor, 1) for bits, factor in _FACTORS.items()], axis=0
 )

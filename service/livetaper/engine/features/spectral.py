@@ -8,6 +8,7 @@ feature's value comes from the estimate, and its interval is built around the me
 import math
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import ndtri
 
 from livetaper.engine.arrays import Floats, Ints
@@ -22,6 +23,8 @@ from livetaper.feature_names import feature_names
 _OF_WINDOW, _OF_ESTIMATE = 0.32, 0.9
 _OF_WINDOW_ALONE = 0.9
 """The most that it can be. Less than 1, since the square of a noisy spectrum reads high."""
+_BEYOND_CHANCE = 1.7
+"""Over n bins, a window's power has a relative variance of about 1 / n, or a little more."""
 _SCARCE = 0.5
 _WIDEST = 20.0
 """The log of the largest factor by which an interval reaches out."""
@@ -60,6 +63,7 @@ class SpectralFeatures:
         of_window = (np.where(bank.real_bins, 2, 1) / settings.tapers).astype(np.float32)
         self._least, self._most = _OF_WINDOW * of_window, _OF_WINDOW_ALONE * of_window
         reach = round(2 * settings.time_bandwidth)
+        self._neighbours = np.ones(2 * reach + 1)
         self._around_peak = np.arange(-reach, reach + 1)[:, None]
         self._peak_moments = (self._around_peak ** [0, 1]).T.astype(np.float32)
         self._z = float(ndtri((1 + settings.confidence) / 2))
@@ -80,11 +84,13 @@ class SpectralFeatures:
         # These also turn NaN into numbers, so that a row without a spectrum spoils no other.
         np.fmax(shapes[:2], _FAINTEST, out=shapes[:2])
         np.fmin(variance + self._least, self._most, out=variance)
+        restored = self._with_bursts(shape, blend)
         blend += shape
         variance *= shape * shape
 
         totals = self._weights @ shapes.transpose(0, 2, 1)
         sums = totals.astype(np.float64)
+        sums[0] = self._weights[0] @ restored.T
         powers = sums[0]
         parts = [
             self._with_bounds(*sums) * (height * self._bin_width),
@@ -99,6 +105,17 @@ class SpectralFeatures:
         table: Floats = np.concatenate(parts).take(self._order, axis=0)
         table += 0 * height  # NaN where the row has no spectrum
         return table
+
+    def _with_bursts(self, estimate: Floats, own: Floats) -> Floats:
+        """The estimate, moved toward the window's own spectrum where they differ beyond chance.
+
+        Pooling logs reads a brief burst low, so band powers would lose part of their mean.
+        """
+        near_own, near_estimate = ndimage.convolve1d([own, estimate], self._neighbours)
+        evidence = np.square(near_own / near_estimate - 1) * len(self._neighbours)
+        belief = 1 - _BEYOND_CHANCE / np.maximum(evidence, _BEYOND_CHANCE)
+        restored: Floats = estimate + belief * (own - estimate)
+        return restored
 
     def _with_bounds(self, powers: Floats, centre: Floats, variance: Floats) -> Floats:
         """Each is (bands, rows). Gives the powers, then their lower and their upper bounds."""

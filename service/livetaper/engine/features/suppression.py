@@ -8,11 +8,12 @@ import numpy as np
 from scipy import fft
 
 from livetaper.engine.arrays import Bools, Floats, Ints
+from livetaper.engine.features.heartbeats import remove_beats
 from livetaper.engine.features.recent import windows_in
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening import Screened
 from livetaper.engine.screening.bands import Glance
-from livetaper.engine.screening.faults import FLAT, NO_SIGNAL
+from livetaper.engine.screening.faults import FLAT, NO_SIGNAL, SWAMPED
 from livetaper.engine.units import microvolts_per
 
 Array = TypeVar("Array", Floats, Bools)
@@ -23,9 +24,20 @@ _MEMORY_SECONDS, _LEAST_SECONDS, _DRIFT_SECONDS = 60.0, 10.0, 14.0
 _PASS_HERTZ, _STOP_HERTZ, _TRACE_HERTZ = 35.0, 47.0, 100.0
 _EDGE_SECONDS = 0.04
 """Hum gets past the filter this close to a window's ends."""
-_BLOCKS_IN_A_STRETCH = 5
 _LOUD = 1e20
 """Anything this many thresholds large is loud enough, and still fits single precision."""
+
+_MOST_RIPPLE = 0.15
+"""In thresholds: a suppressed sample's usual distance from the mean of those 10 ms either side.
+Waking EEG can be as low as suppression, but it is never as smooth."""
+_BESIDE_A_BURST = 0.4
+"""Or this share of the whole window's, since a burst rings on into the quiet beside it."""
+_SMALL_STEP = 0.3
+"""In thresholds, from one sample to the next."""
+_T_WAVE = 0.4
+"""The share of a heartbeat's height by which its slower waves may widen a quiet stretch."""
+_HEARTBEAT_SECONDS = 30.0
+"""A heartbeat that is no longer seen clearly is forgotten over this long."""
 
 _HUM_OF_AN_OPEN_LEAD = 10.0
 """RMS, in thresholds. Under this much hum, a quiet stretch may be a lead that has come off."""
@@ -47,6 +59,8 @@ class SuppressionState:
     Both are 0 where it had no signal."""
     was_flat: Bools
     """(channels,): in the last window."""
+    heartbeat: Floats
+    """(channels,): the height of the heart's beats in thresholds, or 0."""
     windows: int = 0
 
 
@@ -59,7 +73,8 @@ class Suppression:
         self._new = max(1, round(length * layout.hop / layout.window))
         self._shortest = max(2, round(settings.suppression_duration * rate))
         self._edge = min(round(_EDGE_SECONDS * rate), length // 4)
-        self._block = max(1, self._shortest // _BLOCKS_IN_A_STRETCH)
+        self._rate = rate
+        self._beat_kept = math.exp(-layout.hop / layout.sample_rate / _HEARTBEAT_SECONDS)
         self._least_windows = windows_in(_LEAST_SECONDS, layout)
 
         freqs = np.arange(length) * layout.bin_width / 2
@@ -77,6 +92,7 @@ class Suppression:
             climbs=np.zeros((windows_in(_DRIFT_SECONDS, layout), channels)),
             tallies=np.zeros((windows_in(_MEMORY_SECONDS, layout), 2, channels)),
             was_flat=np.zeros(channels, dtype=bool),
+            heartbeat=np.zeros(channels),
         )
 
     def ratio(self, state: SuppressionState, screened: Screened) -> Floats:
@@ -84,7 +100,7 @@ class Suppression:
         if math.isnan(self._scale) or screened.glance is None:
             return np.full(len(screened.usable), np.nan)
         slot, faults = state.windows % len(state.tallies), screened.faults
-        live = faults & NO_SIGNAL == 0
+        live = faults & (NO_SIGNAL | SWAMPED) == 0
         was_flat = state.was_flat
         # An amplifier fades into a dropout and out of it, so the windows beside one are left out.
         dropouts = np.count_nonzero(live) < len(live) or np.count_nonzero(was_flat)
@@ -93,14 +109,11 @@ class Suppression:
             state.tallies[slot - 1][:, state.was_flat] = 0
 
         suppressed = self._count(state, self._trace(state, screened.glance, live))
-        if suppressed is None:
-            state.tallies[slot, 0], state.tallies[slot, 1] = 0, live
-        else:
-            if screened.glance.hum is not None:
-                hum = screened.glance.hum * (self._scale**2 / self._layout.window)
-                live &= (suppressed == 0) | (hum < _HUM_OF_AN_OPEN_LEAD**2)
-            state.tail[:, ~live] = np.nan
-            state.tallies[slot] = suppressed * live / self._new, live
+        if screened.glance.hum is not None:
+            hum = screened.glance.hum * (self._scale**2 / self._layout.window)
+            live &= (suppressed == 0) | (hum < _HUM_OF_AN_OPEN_LEAD**2)
+        state.tail[:, ~live] = np.nan
+        state.tallies[slot] = suppressed * live / self._new, live
         if dropouts:
             state.tallies[slot][:, was_flat] = 0
         state.windows += 1
@@ -135,30 +148,32 @@ class Suppression:
         np.subtract(state.tail, shift, out=trace[: len(state.tail)])
         return trace
 
-    def _count(self, state: SuppressionState, trace: Floats) -> Ints | None:
-        """Samples newly found to lie in a stretch that is long enough and quiet enough, if any."""
-        state.tail, before = trace[self._new :], state.counted
-        if not (np.count_nonzero(before) or self._may_be_quiet(trace)):
-            return None
-        quiet_from = _is_quiet(trace, trace, self._shortest)
+    def _count(self, state: SuppressionState, trace: Floats) -> Ints:
+        """Samples newly found to lie in a stretch that is long, low and smooth enough."""
+        before, beats = state.counted, state.heartbeat
+        beats *= self._beat_kept
+        ripple = np.abs(np.diff(trace, 2, axis=0)) / 2 * (self._rate / _TRACE_HERTZ) ** 2
+        smooth = ripple < np.fmax(_MOST_RIPPLE, _BESIDE_A_BURST * ripple.mean(axis=0))
+        for channel in np.flatnonzero(self._may_be_quiet(trace)):
+            known = trace[np.isnan(trace[:, channel]).sum() :, channel]
+            beats[channel] = remove_beats(known, self._rate, beats[channel])
+        spans = _sliding(np.maximum, trace, self._shortest)
+        spans = spans - _sliding(np.minimum, trace, self._shortest)
         margin = np.zeros_like(before)
-        inside = _sliding(np.logical_or, np.vstack([margin, quiet_from, margin]), self._shortest)
+        quiet_from = np.vstack([margin, spans <= 2 + _T_WAVE * beats, margin])
+        inside = _sliding(np.logical_or, quiet_from, self._shortest)
+        inside &= 2 * (smooth & inside[1:-1]).sum(axis=0) >= inside[1:-1].sum(axis=0)
         inside[: len(before)] |= before
-        state.counted = inside[self._new :]
+        state.tail, state.counted = trace[self._new :], inside[self._new :]
         count: Ints = inside.sum(axis=0) - before.sum(axis=0)
         return count
 
-    def _may_be_quiet(self, trace: Floats) -> bool:
-        """A quick look at whole blocks: a quiet stretch spans several, wherever it starts."""
-        whole = len(trace) // self._block
-        blocks = trace[: whole * self._block].reshape(whole, self._block, -1)
-        spanned = self._shortest // self._block - 1
-        return bool(np.count_nonzero(_is_quiet(blocks.max(axis=1), blocks.min(axis=1), spanned)))
-
-
-def _is_quiet(highs: Floats, lows: Floats, length: int) -> Bools:
-    """Whether each `length` consecutive rows stay within one threshold of a level."""
-    return _sliding(np.maximum, highs, length) - _sliding(np.minimum, lows, length) <= 2.0
+    def _may_be_quiet(self, trace: Floats) -> Bools:
+        """Whether most steps of some stretch are small, as they are between heartbeats."""
+        small = np.cumsum(np.abs(np.diff(trace, axis=0, prepend=np.nan)) < _SMALL_STEP, axis=0)
+        most = (small[self._shortest - 1 :] - small[: 1 - self._shortest]).max(axis=0)
+        likely: Bools = most > self._shortest / 2
+        return likely
 
 
 def _sliding(combine: np.ufunc, rows: Array, length: int) -> Array:

@@ -1,8 +1,9 @@
-"""EEG artefacts: windows far larger than the channel's recent ones.
+"""EEG artefacts, told from the brain's own events by their form.
 
-One window can't tell a blink from a K-complex, or a movement from a seizure's first seconds. So
-size alone only flags a window. It is rejected only if its form is one that the brain doesn't make,
-and only for a few seconds, after which whatever goes on is taken as the new normal.
+Seizures and bursts are as large and as sudden as artefacts, so a rise alone flags nothing. Each
+rule is a function of one window's band levels, in dB, and of what they are compared with: the
+channel's baseline, the other channels, or what a scalp can give. Where that is unknown it is NaN,
+and the comparison is false.
 """
 
 import math
@@ -10,169 +11,160 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from livetaper.engine.arrays import Floats, Ints
+from livetaper.engine.arrays import Bools, Floats, Ints
 from livetaper.engine.layout import Layout
-from livetaper.engine.screening.bands import (
-    ABOVE_MAINS,
-    FAST,
-    FASTER,
-    MIDDLE,
-    SLOW,
-    WHOLE,
-    ScreeningBands,
-)
+from livetaper.engine.screening.bands import BANDS, BETA, FLOOR, GAMMA, MIDDLE, SLOW, TOP, Glance
+from livetaper.engine.screening.baseline import SLOT_SECONDS, Baseline
 from livetaper.engine.screening.faults import (
     ARTEFACT,
     CLIPPED,
     HEAVILY_CLIPPED,
     NO_SIGNAL,
     REJECTED,
+    SWAMPED,
 )
+from livetaper.engine.screening.pops import PopCheck
+from livetaper.engine.units import microvolts_per
 
-# Levels and their differences are in dB.
-_NOTICEABLE, _SLOW_WAVE, _LARGE, _HUGE = 7.0, 10.0, 12.0, 24.0
-"""Rises over the usual level."""
-_UNEVEN = 6.0
-"""By how much one band must outgrow another for the spectrum to have changed shape."""
-_FLAT_SPECTRUM = 8.0
-"""Muscle leaves the bands this close together. The brain's rhythms fall off with frequency."""
+_RAISED, _STRONG, _SWAMPING = 9.0, 18.0, 30.0
+"""dB over a baseline."""
+_MARGIN = 5.0
+"""dB by which two bands must differ, in level or in rise, for that not to be chance."""
+_STEEP = 14.0
+"""dB from one band down to the next. Noise falls less, and a smooth wave falls more."""
+_SPARED = 12.0
+"""dB. A blink raises the middle band less than this, and a burst or a seizure more."""
+_CREST = 2.2
+"""Peak over RMS. A rhythm stays below it, and a lone wave does not."""
 
-_JUMP, _ORDINARY_STEPS = 8.0, 0.97
-"""An electrode pop's step between two samples, over this quantile of the window's steps."""
-_JUMP_SECONDS, _FEWEST_JUMPS, _MOST_JUMPS = 0.016, 2, 4
-"""Steep steps that take longer are an epileptic spike's flanks, or a rhythm."""
-_ROUGHER, _FEWEST_TO_JUDGE = 4.0, 5
-"""A jump after which the signal stays this much rougher is the start of something."""
-_ENDING, _FEWEST_ENDING, _DIED_AWAY = 1 / 16, 12, 0.3
+# What no scalp gives, in µV.
+_MOST_FLOOR_DENSITY, _MOST_RMS, _MOST_WANDER_RMS = 10.0, 1000.0, 350.0
+_WANDER_HERTZ, _WANDER_SHARE, _WANDER_HOLD_SECONDS = 1.5, 0.9, 4.0
 
+_FEWEST_TO_COMPARE = 3
 _LONGEST_SECONDS = 4.0
-_MEMORY_SECONDS, _RISE_PER_SECOND = 8.0, 0.75
-_SETTLING_WINDOWS, _SETTLING_SHARE = 8, 0.75
-_COLLAPSE, _FALL_PER_SECOND = 8.0, 0.1
+"""Past this and one window, muscle and clipping are part of the picture, and are shown."""
+_LASTING_SLOTS = 8
+"""Lasting noise enters the baseline this many times slower than EEG does."""
 
 
 @dataclass
 class ArtefactState:
-    usual: Floats
-    """(channels, bands): a running mean of the channel's recent levels."""
-    seen: Ints
-    """(channels,): windows with a signal so far."""
+    baseline: Baseline
     streak: Ints
-    """(channels,): suspect windows in a row."""
-    burst_until: Ints
-    """(channels,): until it has seen this many, the channel has only just been suppressed."""
+    """(channels,): noisy or clipped windows in a row."""
+    wandering: Ints
+    """(channels,): windows for which wander still counts, as it pauses at each turn."""
+    energy: Floats
+    """(channels,): of the last window, whose end may spill into this one and is no pop."""
+    windows: int = 0
 
     @classmethod
     def fresh(cls, channels: int) -> "ArtefactState":
         counts = np.zeros(channels, dtype=np.int64)
-        return cls(np.zeros((channels, WHOLE + 1)), counts, counts.copy(), counts.copy())
+        return cls(Baseline.fresh(channels, BANDS), counts, counts.copy(), np.zeros(channels))
 
 
 class ArtefactCheck:
-    def __init__(self, layout: Layout, bands: ScreeningBands) -> None:
+    def __init__(self, layout: Layout) -> None:
         hop_seconds = layout.hop / layout.sample_rate
+        self._layout, self._is_eeg, self._pops = layout, layout.montage.is_eeg, PopCheck(layout)
         self._longest = math.ceil((_LONGEST_SECONDS + layout.window_seconds) / hop_seconds)
-        self._share = 1 - math.exp(-hop_seconds / _MEMORY_SECONDS)
-        self._most_rise = _RISE_PER_SECOND * hop_seconds
-        self._slow_fall = _FALL_PER_SECOND * hop_seconds
-        self._ending = max(_FEWEST_ENDING, round(_ENDING * layout.window))
-        jumps = round(_JUMP_SECONDS * layout.sample_rate)
-        self._most_jumps = min(max(jumps, _FEWEST_JUMPS), _MOST_JUMPS)
-        self._rejects = layout.settings.reject_artefacts
-        self._has_bands = bands.reach_muscle
+        self._slot = max(1, round(SLOT_SECONDS / hop_seconds))
+        self._hold = round(_WANDER_HOLD_SECONDS / hop_seconds)
         # Short windows give noisier levels, which must not pass for a change.
-        doubt = max(1.0, math.sqrt(2 / layout.window_seconds))
-        self._uneven, self._slow = _UNEVEN * doubt, _SLOW_WAVE * doubt
-        self._noticeable = min(_NOTICEABLE * doubt, _LARGE)
+        self._raised = _RAISED * max(1.0, (2 / layout.window_seconds) ** 0.3)
+        microvolt = 1 / microvolts_per(layout.unit)
+        self._most_floor = 20 * math.log10(_MOST_FLOOR_DENSITY * microvolt)
+        self._most_energy = layout.window * (_MOST_RMS * microvolt) ** 2
+        self._most_wander = layout.window * (_MOST_WANDER_RMS * microvolt) ** 2
 
-    def judge(self, state: ArtefactState, samples: Floats, levels: Floats, faults: Ints) -> None:
-        """Add to `faults`, and learn from the window. `levels` is (channels, bands)."""
-        rise = levels - state.usual
-        step = self._follow(state, rise)
-        if rise.max() < self._noticeable and not (faults & (NO_SIGNAL | CLIPPED)).any():
-            state.usual += step
-            state.seen += 1
-            state.streak.fill(0)
-            return
+    def judge(self, state: ArtefactState, glance: Glance, faults: Ints, dead: Bools) -> Ints:
+        """The faults to add to `faults`. Learns from the window."""
+        judged = self._is_eeg & (faults & NO_SIGNAL == 0) & ~dead
+        level = glance.levels.T
+        rise = level - state.baseline.usual().T
+        surge = level - state.baseline.recent().T
 
-        live = faults & NO_SIGNAL == 0
-        found = np.where(faults & HEAVILY_CLIPPED, REJECTED, 0)
-        for row in np.flatnonzero(live & (rise.max(axis=1) >= self._noticeable) & (state.seen > 0)):
-            burst_due = state.seen[row] < state.burst_until[row]
-            found[row] |= self._classify(samples[row], levels[row], rise[row], burst_due)
-        suspect = found | faults & CLIPPED
-        state.streak = np.where(live, np.where(suspect, state.streak + 1, 0), state.streak)
-        sustained = state.streak > self._longest
-        found[sustained | ~live] = 0
+        noisy = _is_noise(level, rise, self._raised)
+        drowned = _is_broadband(level) & (level[FLOOR] > self._floor_limit(level[FLOOR], judged))
+        drowned |= noisy & (rise[GAMMA] >= _SWAMPING)
+        swamped = drowned | self._wanders(state, glance)
+        popped = self._pops.popped(glance.calm, np.maximum(glance.energy, state.energy))
+        state.energy = np.where(popped | swamped, 0, glance.energy)
+        lurched = _is_slow_wave(level, surge, self._raised) & (self._crest(glance) > _CREST)
 
-        # Blinks and movements hardly reach the middle band; a burst or a seizure does.
-        adopted = sustained | (rise[:, MIDDLE] >= _LARGE) & (found & REJECTED == 0)
-        step[adopted] = np.maximum(rise, step)[adopted]
-        state.usual[live] += step[live]
-        state.seen += live
-        faults |= found if self._rejects else found & ~REJECTED
+        suspect = noisy | (faults & CLIPPED > 0)
+        state.streak = np.where(judged, (state.streak + 1) * suspect, state.streak)
+        brief = state.streak <= self._longest
+        rejected = popped | brief & (faults & HEAVILY_CLIPPED > 0)
+        rejected |= noisy & _is_only_noise(level, rise) & (brief | drowned)
+        rejected &= self._layout.settings.reject_artefacts
 
-    def _follow(self, state: ArtefactState, rise: Floats) -> Floats:
-        """How far the usual level moves toward an ordinary window's."""
-        seen = state.seen
-        step: Floats = np.minimum(self._share * rise, self._most_rise)
-        if rise[:, MIDDLE].min() < -_COLLAPSE:
-            # It hardly follows a suppression, so that the next burst is no surprise.
-            collapsed = rise[:, MIDDLE] < -_COLLAPSE
-            step[collapsed] = np.maximum(step[collapsed], -self._slow_fall)
-            state.burst_until[collapsed] = seen[collapsed] + self._longest
-        if seen.min() < _SETTLING_WINDOWS:
-            # The first windows often hold an electrode settling, so they are soon forgotten.
-            young = (seen < _SETTLING_WINDOWS) & (rise[:, MIDDLE] >= -_COLLAPSE)
-            settled = np.minimum(step / 2, _SETTLING_SHARE * rise)
-            for band in (SLOW, WHOLE):
-                step[young, band] = settled[young, band]
-            step[seen == 0] = rise[seen == 0]
-        return step
+        if state.windows % self._slot == 0:
+            due = ~noisy | (state.streak // self._slot % _LASTING_SLOTS == _LASTING_SLOTS - 1)
+            state.baseline.remember(glance.levels, judged & due & ~swamped & ~popped)
+        state.windows += 1
+        flagged = noisy | swamped | popped | lurched
+        found: Ints = judged * (ARTEFACT * flagged + SWAMPED * swamped + REJECTED * rejected)
+        return found
 
-    def _classify(self, samples: Floats, level: Floats, rise: Floats, burst_due: bool) -> int:
-        steps = np.abs(np.diff(samples))
-        if rise.max() >= _LARGE and self._has_pop(samples, steps):
-            return ARTEFACT | REJECTED
-        if self._has_bands:
-            slow_wave = (
-                rise[SLOW] >= self._slow
-                and rise[WHOLE] >= self._slow / 3  # not a rhythm that has only changed bands
-                and level[SLOW] > level[FAST] + _FLAT_SPECTRUM
-            )
-            muscle = self._muscle(steps, level, rise)
-            # A convulsion has both, and must not be hidden.
-            if muscle >= _LARGE and not slow_wave:
-                return ARTEFACT | REJECTED
-            if muscle >= self._noticeable:
-                return ARTEFACT
-            # A burst or a change of gain raises the middle band nearly as much.
-            if slow_wave and rise[SLOW] - rise[MIDDLE] >= self._uneven / (1 if burst_due else 2):
-                return ARTEFACT
-        return ARTEFACT if rise[WHOLE] >= _HUGE else 0
+    def _floor_limit(self, floors: Floats, judged: Bools) -> float:
+        """The highest floor that a scalp gives, or far above the other leads' if that is lower."""
+        if judged.sum() < _FEWEST_TO_COMPARE:
+            return self._most_floor
+        return float(np.fmin(self._most_floor, np.median(floors[judged]) + _SWAMPING))
 
-    def _muscle(self, steps: Floats, level: Floats, rise: Floats) -> float:
-        """The rise in fast activity if it has the form of muscle, and otherwise 0."""
-        # Both fast bands must rise, since a new rhythm fills only one. Muscle is strongest above
-        # the mains, where the sample rate reaches that far.
-        fast = min(rise[FAST], rise[FASTER])
-        strongest = max(fast, min(rise[ABOVE_MAINS], 2 * fast))
-        broad = (
-            level[FASTER] > level[MIDDLE] - _FLAT_SPECTRUM
-            and abs(level[FAST] - level[FASTER]) < _FLAT_SPECTRUM
+    def _crest(self, glance: Glance) -> Floats:
+        rms = np.sqrt(glance.energy / self._layout.window)
+        crest: Floats = np.abs(glance.calm).max(axis=1) / rms
+        return crest
+
+    def _wanders(self, state: ArtefactState, glance: Glance) -> Bools:
+        """Swings too large for any seizure, or large, too slow for one, and nearly all there is."""
+        layout = self._layout
+        of_slope = layout.window * (glance.trend[:, 1] * layout.window_seconds) ** 2 / 12
+        slowest = glance.cosines[:, : math.ceil(2 * _WANDER_HERTZ / layout.bin_width)]
+        wander = np.vecdot(slowest, slowest) * glance.energy + of_slope
+        swings = (wander > self._most_wander) & (
+            wander > _WANDER_SHARE * (glance.energy + of_slope)
         )
-        outgrown = max(fast, rise[ABOVE_MAINS]) - min(rise[SLOW], rise[MIDDLE]) >= self._uneven
-        # Noise that rose evenly may be a lasting change, unless it has already died away.
-        even = rise[SLOW] - strongest < self._uneven / 2
-        over = steps[-self._ending :].mean() < _DIED_AWAY * steps.mean()
-        return float(strongest) if broad and (outgrown or (even and over)) else 0.0
+        swings |= glance.energy > self._most_energy
+        wanders: Bools = swings | (state.wandering > 0)
+        state.wandering = np.clip(state.wandering + np.where(swings, 1, -1), 0, self._hold)
+        return wanders
 
-    def _has_pop(self, samples: Floats, steps: Floats) -> bool:
-        ranked = np.sort(steps)
-        ordinary, largest = ranked[int(_ORDINARY_STEPS * (len(steps) - 1))], ranked[-1]
-        if largest <= _JUMP * ordinary or ranked[-1 - self._most_jumps] >= largest / 2:
-            return False
-        before, after = np.split(np.abs(np.diff(samples, 2)), [steps.argmax()])
-        if min(len(before), len(after)) < _FEWEST_TO_JUDGE:
-            return True
-        return bool(np.median(after) <= _ROUGHER * np.median(before))
+
+def _is_broadband(level: Floats) -> Bools:
+    """Gamma is neither far below the slower bands, as the brain's is, nor held in a rhythm."""
+    shallow = level[GAMMA] >= np.maximum(level[MIDDLE], level[BETA]) - _STEEP
+    broadband: Bools = shallow & (level[FLOOR] >= level[GAMMA] - _RAISED)
+    return broadband
+
+
+def _is_noise(level: Floats, rise: Floats, raised: float) -> Bools:
+    """Muscle or interference: broadband gamma that has outgrown the slower bands, or is as high."""
+    outgrown = (rise[GAMMA] >= rise[MIDDLE] + _MARGIN / 2) & (rise[GAMMA] >= rise[BETA] - _MARGIN)
+    white = (
+        np.minimum(level[GAMMA], level[FLOOR])
+        >= np.maximum(level[MIDDLE], level[BETA]) - _MARGIN / 2
+    )
+    noise: Bools = (rise[FLOOR] >= raised) & _is_broadband(level) & (outgrown | white)
+    return noise
+
+
+def _is_only_noise(level: Floats, rise: Floats) -> Bools:
+    """Strong new noise that reaches above the EEG, with nothing new standing clear of it."""
+    strong = rise[GAMMA] >= np.maximum(_STRONG, rise[SLOW] + _MARGIN)
+    reaches_up = ~(level[TOP] < level[GAMMA] - _MARGIN)
+    stands_clear = (level > level[GAMMA] + _MARGIN) & (rise >= _RAISED)
+    only: Bools = strong & reaches_up & ~stands_clear[:GAMMA].any(axis=0)
+    return only
+
+
+def _is_slow_wave(level: Floats, surge: Floats, raised: float) -> Bools:
+    """Sudden and smooth, as a blink or a movement is."""
+    sudden = surge[SLOW] >= np.maximum(raised, surge[MIDDLE] + _MARGIN)
+    smooth = (surge[MIDDLE] < _SPARED) & (level[SLOW] >= level[MIDDLE] + _STEEP)
+    wave: Bools = sudden & smooth
+    return wave

@@ -1,8 +1,8 @@
 """What can be wrong with a window, as bits of one integer for each channel."""
 
 GAP, FLAT, CLIPPED, ARTEFACT, MAINS, BRIDGED = 1, 2, 4, 8, 16, 32
-HEAVILY_CLIPPED, REJECTED = 64, 128
-"""These two are not reported by name."""
+HEAVILY_CLIPPED, REJECTED, SWAMPED = 64, 128, 256
+"""These are not reported by name. A swamped window has an artefact that leaves no EEG to see."""
 
 NO_SIGNAL = GAP | FLAT
 UNUSABLE = NO_SIGNAL | REJECTED

@@ -33,6 +33,8 @@ _CREST_MARGIN = 0.1
 
 _STUCK_SECONDS, _FEWEST_STUCK = 0.1, 8
 _DROPOUT_SECONDS, _DROPOUT_SHARE = 0.4, 0.4
+_NEARLY_ZERO = 1e-3
+"""Of the offset. A file's scaling can move a stored 0 by half a step."""
 
 _NO_ROWS = np.empty(0, dtype=np.intp)
 
@@ -51,6 +53,8 @@ class LeadCheck:
 
     def mend(self, leads: Floats) -> Ints:
         """The faults of (leads, window). Bridges short holes and zeroes leads without signal."""
+        if self._finds_dropouts:
+            self._mark_lost_zeros(leads)
         highest, lowest = leads.max(axis=1), leads.min(axis=1)
         faults = np.zeros(len(leads), dtype=np.int64)
         if not np.maximum(highest, -lowest).max() < LARGEST_SAMPLE:
@@ -82,6 +86,17 @@ class LeadCheck:
             leads[dead] = 0
             bridge(leads, np.flatnonzero(~dead & (faults & BRIDGED > 0)))
         return faults
+
+    def _mark_lost_zeros(self, leads: Floats) -> None:
+        """Some devices send a lost sample as 0, which shows where the signal rides on an offset."""
+        lowest, highest = np.fmin.reduce(leads, axis=1), np.fmax.reduce(leads, axis=1)
+        near, far = np.sort(np.abs([lowest, highest]), axis=0)
+        for row in np.flatnonzero((near < _NEARLY_ZERO * far) & (far < LARGEST_SAMPLE)):
+            sizes = np.abs(leads[row])
+            zeros, others = sizes == near[row], sizes[sizes > near[row]]
+            brief = zeros.sum() < min(self._dropout, _DROPOUT_SHARE * len(sizes))
+            if brief and far[row] / 2 < others.min() < far[row]:
+                leads[row, zeros] = np.nan
 
     def _maybe_garbage(self, leads: Floats, span: Floats) -> Ints:
         probes = np.sort(leads[:, :: self._probe_step], axis=1)

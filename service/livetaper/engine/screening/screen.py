@@ -16,6 +16,7 @@ from livetaper.engine.screening.faults import (
     GAP,
     MAINS,
     NO_SIGNAL,
+    SWAMPED,
     UNUSABLE,
     words,
 )
@@ -47,8 +48,8 @@ class Screened:
 
     @property
     def measured(self) -> Bools:
-        """(channels,): usable, and not a dead lead."""
-        measured: Bools = self.faults & UNUSABLE == 0
+        """(channels,): usable, and neither dead nor swamped."""
+        measured: Bools = self.faults & (UNUSABLE | SWAMPED) == 0
         return measured
 
     @property
@@ -66,8 +67,7 @@ class Screen:
         self._dead = DeadCheck(layout)
         self._eeg = None
         if layout.settings.preset == "eeg":
-            bands = ScreeningBands(layout)
-            self._eeg = bands, ArtefactCheck(layout, bands)
+            self._eeg = ScreeningBands(layout), ArtefactCheck(layout)
         self.state = ArtefactState.fresh(len(layout.channels))
 
     def inspect(self, window: Floats) -> Screened:
@@ -87,10 +87,10 @@ class Screen:
         if self._eeg:
             bands, artefacts = self._eeg
             glance = bands.glance(samples, trend, energy)
-            artefacts.judge(self.state, glance.analysed, glance.levels, faults)
             dead = self._dead.dead(glance)
             if montage.kind == "bipolar":
                 dead |= silent[first] | silent[second]
+            faults |= artefacts.judge(self.state, glance, faults, dead)
 
         # The average comes last, so that a lead's artefact is known and can be kept out of it.
         if montage.kind == "average":
@@ -131,8 +131,9 @@ class Screen:
 
 def _fit_to_average(faults: Ints, energy: Floats, dead: Bools | None) -> Bools:
     members: Bools = faults & UNUSABLE == 0
-    if dead is not None and (members & ~dead).any():
-        members &= ~dead
+    # Where every lead is dead or swamped, the unit is wrong or the reference is at fault.
+    if dead is not None and (sound := members & ~dead & (faults & SWAMPED == 0)).any():
+        members = sound
     if members.sum() >= _FEWEST_TO_COMPARE:
         members &= energy <= _LOOSE_ELECTRODE**2 * np.median(energy[members])
     clean = members & (faults & (ARTEFACT | CLIPPED) == 0)
