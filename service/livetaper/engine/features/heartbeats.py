@@ -25,6 +25,8 @@ def remove_beats(trace: Floats, rate: float, known_height: float) -> float:
     near, far = round(_CLEAR_FROM_SECONDS * rate), round(_CLEAR_TO_SECONDS * rate)
     if near <= half or len(trace) <= far:
         return known_height
+    if np.abs(trace[half:] - trace[:-half]).max() < _SMALLEST:
+        return known_height
     heights = np.abs(trace - ndimage.median_filter(trace, 2 * half + 1, mode="mirror"))
     beats = _lone_peaks(heights, near, far)
     known_height = _height_of_a_run(heights, beats, near, _RUN_SECONDS * rate) or known_height

@@ -90,10 +90,9 @@ class SpectralFeatures:
 
         totals = self._weights @ shapes.transpose(0, 2, 1)
         sums = totals.astype(np.float64)
-        sums[0] = self._weights[0] @ restored.T
-        powers = sums[0]
+        powers = (self._weights[0] @ restored.T).astype(np.float64)
         parts = [
-            self._with_bounds(*sums) * (height * self._bin_width),
+            self._with_bounds(powers, sums) * (height * self._bin_width),
             powers[:-1] / powers[-1],
             self._peak_frequency(shape, peak, flat_peak)[None],
         ]
@@ -117,16 +116,18 @@ class SpectralFeatures:
         restored: Floats = estimate + belief * (own - estimate)
         return restored
 
-    def _with_bounds(self, powers: Floats, centre: Floats, variance: Floats) -> Floats:
-        """Each is (bands, rows). Gives the powers, then their lower and their upper bounds."""
+    def _with_bounds(self, powers: Floats, sums: Floats) -> Floats:
+        """(bands, rows), and `shapes` summed alike. Gives the powers, then their two bounds."""
+        estimated, centre, variance = sums
         # Beside a strong line the correction overshoots, and could go below zero.
-        centre = np.maximum(centre, 0.5 * powers)
-        log_variance = variance / np.square(np.maximum(centre, powers))
+        centre = np.maximum(centre, 0.5 * estimated)
+        log_variance = variance / np.square(np.maximum(centre, estimated))
         # With few bins behind it, the variance is itself uncertain, as in Student's t.
         scarcity = np.minimum(log_variance, _SCARCE)
         reach = np.exp(np.minimum(np.sqrt(log_variance) * (1.0 + scarcity) * self._z, _WIDEST))
         centre *= np.exp(0.5 * scarcity)  # the log of an unbiased sum reads this much low
-        lower, upper = np.minimum(centre / reach, powers), np.maximum(centre * reach, powers)
+        lower = np.min([centre / reach, estimated, powers], axis=0)
+        upper = np.max([centre * reach, estimated, powers], axis=0)
         return np.concatenate([powers, lower, upper])
 
     def _peak_frequency(self, shape: Floats, peak: Ints, flat_peak: Ints) -> Floats:

@@ -171,7 +171,7 @@ class Suppression:
     def _may_be_quiet(self, trace: Floats) -> Bools:
         """Whether most steps of some stretch are small, as they are between heartbeats."""
         small = np.cumsum(np.abs(np.diff(trace, axis=0, prepend=np.nan)) < _SMALL_STEP, axis=0)
-        most = (small[self._shortest - 1 :] - small[: 1 - self._shortest]).max(axis=0)
+        most: Ints = (small[self._shortest - 1 :] - small[: 1 - self._shortest]).max(axis=0)
         likely: Bools = most > self._shortest / 2
         return likely
 

@@ -37,8 +37,8 @@ _SPARED = 12.0
 _CREST = 2.2
 """Peak over RMS. A rhythm stays below it, and a lone wave does not."""
 
-# What no scalp gives, in µV.
-_MOST_FLOOR_DENSITY, _MOST_RMS, _MOST_WANDER_RMS = 10.0, 1000.0, 350.0
+_MOST_FLOOR_DENSITY, _MOST_RMS, _MOST_WANDER_RMS = 100.0, 1000.0, 350.0
+"""What a scalp can give, in µV²/Hz and µV."""
 _WANDER_HERTZ, _WANDER_SHARE, _WANDER_HOLD_SECONDS = 1.5, 0.9, 4.0
 
 _FEWEST_TO_COMPARE = 3
@@ -75,7 +75,7 @@ class ArtefactCheck:
         # Short windows give noisier levels, which must not pass for a change.
         self._raised = _RAISED * max(1.0, (2 / layout.window_seconds) ** 0.3)
         microvolt = 1 / microvolts_per(layout.unit)
-        self._most_floor = 20 * math.log10(_MOST_FLOOR_DENSITY * microvolt)
+        self._most_floor = 10 * math.log10(_MOST_FLOOR_DENSITY * microvolt**2)
         self._most_energy = layout.window * (_MOST_RMS * microvolt) ** 2
         self._most_wander = layout.window * (_MOST_WANDER_RMS * microvolt) ** 2
 
@@ -92,7 +92,7 @@ class ArtefactCheck:
         swamped = drowned | self._wanders(state, glance)
         popped = self._pops.popped(glance.calm, np.maximum(glance.energy, state.energy))
         state.energy = np.where(popped | swamped, 0, glance.energy)
-        lurched = _is_slow_wave(level, surge, self._raised) & (self._crest(glance) > _CREST)
+        lurched = _is_slow_wave(level, surge, self._raised) & self._is_peaked(glance)
 
         suspect = noisy | (faults & CLIPPED > 0)
         state.streak = np.where(judged, (state.streak + 1) * suspect, state.streak)
@@ -115,10 +115,10 @@ class ArtefactCheck:
             return self._most_floor
         return float(np.fmin(self._most_floor, np.median(floors[judged]) + _SWAMPING))
 
-    def _crest(self, glance: Glance) -> Floats:
+    def _is_peaked(self, glance: Glance) -> Bools:
         rms = np.sqrt(glance.energy / self._layout.window)
-        crest: Floats = np.abs(glance.calm).max(axis=1) / rms
-        return crest
+        peaked: Bools = np.abs(glance.calm).max(axis=1) > _CREST * rms
+        return peaked
 
     def _wanders(self, state: ArtefactState, glance: Glance) -> Bools:
         """Swings too large for any seizure, or large, too slow for one, and nearly all there is."""

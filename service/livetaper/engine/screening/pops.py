@@ -22,7 +22,7 @@ class PopCheck:
         self._most_jumps = min(max(jumps, _FEWEST_JUMPS), _MOST_JUMPS)
 
     def popped(self, samples: Floats, energy: Floats) -> Bools:
-        """For detrended (channels, window), and the sum of squares that a pop must stand out from."""
+        """For detrended (channels, window). A pop must stand out from a signal of this energy."""
         steps = np.abs(np.diff(samples))
         popped: Bools = steps.max(axis=1) > _LARGER * np.sqrt(energy / samples.shape[1])
         for row in np.flatnonzero(popped):
