@@ -43,3 +43,8 @@ def test_a_dip_is_reported_only_if_the_other_harmonics_show_it(seed):
     points = track(shared.samples, RATE)["smoothed"]
     assert score((points, shared)).wrong == 0
     assert np.nanmin(points.between(50, 57).frequency) < points.between(45).frequency[0] - 0.08
+
+
+def test_the_noise_that_loud_hum_leaves_behind_is_not_hum():
+    for points in track(SWITCHING["stops"](202, 90).samples, RATE).values():
+        assert points.between(53).reported == 0

@@ -40,6 +40,7 @@ _SPECTRUM_SECONDS = 5
 _MASK_HOP, _MASK_SECONDS = 3, 12
 _MUSIC_DOUBT = 30  # music makes a new line as doubtful as this many more seconds without hum
 _DROWNED = 1e6  # a noise floor under which nothing counts
+_LAPSE_SECONDS = 12
 _CHASE_SECONDS = FRAME_SECONDS
 
 
@@ -193,6 +194,9 @@ class Follower:
         faded = disputed[-1] and not (lock.chasing or present[-4:].any())
         if faded or not abs(lock.offset) < 1.5 * REACH:
             _release(state)
+        elif lock.settled and not (lock.chasing or present[-_LAPSE_SECONDS:].any()):
+            # Whatever is heard there next must prove itself: the noise floor lags after loud hum.
+            state.lock = Lock(lock.grid, lock.phase, seconds=_LAPSE_SECONDS)
 
     def _mask(self, state: ChannelState, lock: Lock, noise: Floats) -> None:
         """Leave out the bands in which the line belongs to a beat or a note."""
