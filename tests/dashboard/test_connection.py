@@ -1,12 +1,10 @@
 """`connection.js` as other people's pages use it."""
 
-import json
 import re
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pytest
@@ -109,18 +107,19 @@ def test_a_stream_made_anew_is_followed_from_its_start(page, service, subscribe)
     assert page.evaluate("statuses").count("reset") == 1
 
 
-def test_a_skip_is_filled_from_history_and_reported_only_if_that_fails(page, subscribe):
-    # What a service says to each `since`: 1 and 2 are still in history, and 4 and 5 are not.
-    script = {0: [0, (1, 2), 3], 1: [1, 2, 3, (4, 5), 6], 4: [(4, 5), 6]}
-
-    def answer(socket):
-        (since,) = parse_qs(urlsplit(socket.url).query)["since"]
-        for item in script[int(since)]:
-            skipped = {"type": "skipped", "frames": {"filtered": item}}
-            frame = {"type": "frame", "kind": "filtered", "index": item}
-            socket.send(json.dumps(skipped if isinstance(item, tuple) else frame))
-
-    page.route_web_socket(re.compile("/ws"), answer)
-    subscribe("slow", kind="filtered", since=0)
-    eventually(page, lambda: 6 in indexes(page, "filtered"))
-    assert page.evaluate("messages.map(m => m.index ?? m.type)") == [0, 1, 2, 3, "skipped", 6]
+def test_a_copy_of_the_module_works_alone(page, service, site):
+    folder, address = site
+    (folder / "copy.js").write_bytes(service.http.get("/connection.js").content)
+    play(service, "copied", tone(20, 10))
+    page.goto(address)
+    asked = """async (url) => {
+      const { Connection, ServiceError } = await import("/copy.js");
+      const connection = new Connection({ url });
+      const error = await connection.fetch("v1/streams/none").catch((error) => error);
+      const frame = await new Promise((resolve) => connection.subscribe("copied", {
+        since: 3, onMessage: (message) => message.type === "frame" && resolve(message),
+      }));
+      return [error instanceof ServiceError && error.status, frame.index];
+    }"""
+    page.tolerated = ["404"]
+    assert page.evaluate(asked, service.url) == [404, 3]

@@ -12,6 +12,8 @@ from starlette.concurrency import run_in_threadpool
 from livetaper import limits
 from livetaper.api import messages
 from livetaper.api.backend import Service
+from livetaper.api.models import replies
+from livetaper.api.models.records import Alert
 from livetaper.api.queries import MOST, Known, Limit, Name, Within
 from livetaper.history.acknowledgements import read_acknowledgements
 from livetaper.history.reader import History, Span
@@ -22,7 +24,7 @@ from livetaper.stream.operations import Found
 router = APIRouter(tags=["alerts"], prefix="/v1")
 
 
-@router.get("/alerts")
+@router.get("/alerts", response_model=replies.AllAlerts)
 async def read_all_alerts(service: Service, span: Within, limit: Limit = 1000) -> Response:
     """Every stream's active alerts, and the newest raisings and clearings, in order of time."""
     streams = (await service.streams.survey()).streams
@@ -32,7 +34,7 @@ async def read_all_alerts(service: Service, span: Within, limit: Limit = 1000) -
     return messages.respond({"active": active, "alerts": alerts, "more": more})
 
 
-@router.get("/streams/{name}/alerts")
+@router.get("/streams/{name}/alerts", response_model=replies.AlertPage)
 def read_alerts(
     name: Name, stream: Known, span: Within, limit: Limit = limits.PAGE_ITEMS
 ) -> Response:
@@ -49,7 +51,7 @@ def read_alerts(
     return messages.respond(page | ({"skipped": damaged} if damaged else {}))
 
 
-@router.post("/streams/{name}/alerts/{index}/acknowledge")
+@router.post("/streams/{name}/alerts/{index}/acknowledge", response_model=Alert)
 async def acknowledge_alert(
     name: Name,
     index: Annotated[int, Path(ge=0, le=MOST, description="That of its raising.")],
@@ -60,7 +62,7 @@ async def acknowledge_alert(
     return messages.respond({"type": "alert", "stream": name, **alert})
 
 
-@router.post("/streams/{name}/baseline")
+@router.post("/streams/{name}/baseline", response_model=replies.Baseline)
 async def reset_baselines(name: Name, service: Service) -> Response:
     """Start the rules' baselines afresh, from the time given."""
     return messages.respond({"time": await service.streams.reset_baselines(name)})

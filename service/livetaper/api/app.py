@@ -18,7 +18,7 @@ from livetaper.api import (
 )
 from livetaper.api.access import Access, OriginGuard
 from livetaper.api.backend import Backend
-from livetaper.api.dashboard import Dashboard
+from livetaper.api.dashboard import static_routes
 from livetaper.api.errors import handle_errors
 from livetaper.api.openapi import add_docs_page, complete_schema
 from livetaper.config import Config
@@ -26,25 +26,32 @@ from livetaper.config import Config
 _STREAMS = "/v1/streams"
 
 
-def create_app(config: Config, backend: Backend) -> ASGIApp:
+def create_api() -> FastAPI:
     app: FastAPI = FastAPIOffline(
         title="livetaper",
         version=version("livetaper"),
-        description=f"Live frames are on the websocket at `{_STREAMS}/{{name}}/ws`.",
+        description=f"The websockets `/v1/ws` and `{_STREAMS}/{{name}}/ws` send each `Message`.",
+        separate_input_output_schemas=False,
         docs_url=None,
         redoc_url=None,
         static_url="/docs/static",
         servers=[{"url": "."}],  # relative, so that it holds under a proxy's path prefix
     )
-    app.state.backend = backend
     app.include_router(health_routes.router)
     app.include_router(alert_routes.router)
-    for routes in (stream_routes, history_routes, export_route, websocket):
+    app.include_router(websocket.router)
+    for routes in (stream_routes, history_routes, export_route):
         app.include_router(routes.router, prefix=_STREAMS)
     add_docs_page(app)
-    app.router.routes.append(Dashboard())
+    app.router.routes.extend(static_routes())
     handle_errors(app)
     complete_schema(app)
+    return app
+
+
+def create_app(config: Config, backend: Backend) -> ASGIApp:
+    app = create_api()
+    app.state.backend = backend
     # Tokens are checked inside CORS: a preflight has none, and a page must be able to read a 401.
     shared = CORSMiddleware(
         Access(_keep_names_encoded(app), config),

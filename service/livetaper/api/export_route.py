@@ -10,6 +10,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 from starlette.types import Send
 
+from livetaper.api.openapi import FILE
 from livetaper.api.queries import Chosen, Known, Name, Run, Within
 from livetaper.engine.events import Kind
 from livetaper.history.excerpt import Excerpt
@@ -38,7 +39,7 @@ class _WholeOrBroken(StreamingResponse):
             await send({"type": "http.response.body", "body": last_line, "more_body": True})
 
 
-@router.get("/{name}/export", response_class=StreamingResponse)
+@router.get("/{name}/export", response_class=StreamingResponse, responses=FILE)
 def export_history(
     name: Name,
     stream: Known,

@@ -10,6 +10,8 @@ from fastapi import APIRouter, Query, Response
 
 from livetaper import limits
 from livetaper.api import messages, review_routes
+from livetaper.api.models import replies
+from livetaper.api.models.records import Frame
 from livetaper.api.queries import Channels, Chosen, Known, Limit, Name, Within
 from livetaper.engine.events import Kind
 from livetaper.history.reader import History, Span
@@ -25,7 +27,7 @@ _PAGE_READ_BYTES = 512 * limits.MIB  # one channel of a wide stream is little to
 WhichKind = Annotated[Kind, Query(description="Filtered comes at once; smoothed is final.")]
 
 
-@router.get("/{name}/latest")
+@router.get("/{name}/latest", response_model=Frame)
 def read_latest(
     name: Name, stream: Known, selection: Chosen, kind: WhichKind = "filtered"
 ) -> Response:
@@ -37,7 +39,7 @@ def read_latest(
     return messages.respond(messages.record(name, record, selection))
 
 
-@router.get("/{name}/frames")
+@router.get("/{name}/frames", response_model=replies.FramePage)
 def read_frames(
     name: Name,
     stream: Known,
@@ -59,7 +61,7 @@ def read_frames(
     return messages.respond(described | {"frames": frames} | ending)
 
 
-@router.get("/{name}/enf")
+@router.get("/{name}/enf", response_model=replies.EnfPage)
 def read_enf(
     name: Name,
     stream: Known,

@@ -17,12 +17,11 @@ _OVERHEAD_BYTES = 512
 
 
 class Feed:
-    """One client's bounded queue. It holds the news itself, which all clients share."""
+    """One client's queue of one stream. It holds the news itself, which all clients share."""
 
-    def __init__(self, series: Collection[Series]) -> None:
-        self._series = series
+    def __init__(self, stream: str, subscriber: "Subscriber") -> None:
+        self.stream, self._subscriber = stream, subscriber
         self._queue: deque[Outgoing] = deque()
-        self._size = 0
         self.arrived = asyncio.Event()
         self.status: Status | None = None
         """The newest, which may be ahead of the queue."""
@@ -30,26 +29,35 @@ class Feed:
         """The index that the client should get next."""
         self.dropped: dict[Series, int] = {}
         """One past the newest index that the queue had no room for."""
+        self.has_overflowed = False
         self.is_deleted = False
 
     def __bool__(self) -> bool:
         return bool(self._queue)
 
     def offer(self, news: Outgoing) -> None:
+        subscriber = self._subscriber
         if isinstance(news, Status):
             self.status = news
         elif isinstance(news, Record):
-            if news.series not in self._series:
+            if news.series not in subscriber.series:
                 return
             self.cursors.setdefault(news.series, news.index)
-        if self._size > limits.CLIENT_QUEUE_BYTES:
+        elif not subscriber.wants_parameters:
+            return
+        if subscriber.queued_bytes > limits.CLIENT_QUEUE_BYTES:
             # All of it goes, so that the client comes back to the present in one step.
-            self.dropped |= {x.series: x.index + 1 for x in self._queue if isinstance(x, Record)}
-            self._queue.clear()
-            self._size = 0
+            for feed in subscriber.feeds.values():
+                feed.drop_queue()
         self._queue.append(news)
-        self._size += _size_of(news)
+        subscriber.queued_bytes += _size_of(news)
         self.arrived.set()
+
+    def drop_queue(self) -> None:
+        while self._queue:
+            self.has_overflowed = True
+            if isinstance(news := self.take(), Record):
+                self.dropped[news.series] = news.index + 1
 
     def repeat_status(self) -> None:
         """For when it may have been dropped."""
@@ -58,14 +66,38 @@ class Feed:
 
     def take(self) -> Outgoing:
         news = self._queue.popleft()
-        self._size -= _size_of(news)
+        self._subscriber.queued_bytes -= _size_of(news)
         return news
+
+
+class Subscriber:
+    """One client: a feed for each of its streams, with one limit on them all."""
+
+    def __init__(self, series: Collection[Series], wants_parameters: bool) -> None:
+        self.series, self.wants_parameters = series, wants_parameters
+        self.feeds: dict[str, Feed] = {}
+        self.queued_bytes = 0
+        self.new_feeds: asyncio.Queue[Feed] = asyncio.Queue()
+
+    def feed(self, stream: str) -> Feed:
+        if stream not in self.feeds:
+            self.feeds[stream] = Feed(stream, self)
+            self.new_feeds.put_nowait(self.feeds[stream])
+        return self.feeds[stream]
+
+    def end_feed(self, stream: str) -> None:
+        """One that is made again under the name gets another."""
+        feed = self.feed(stream)
+        feed.is_deleted = True
+        feed.arrived.set()
+        del self.feeds[stream]
 
 
 class Hub:
     def __init__(self, most_clients: int) -> None:
         self._most_clients = most_clients
-        self._feeds: dict[str, set[Feed]] = {}
+        self._subscribers: dict[str | None, set[Subscriber]] = {}
+        """By stream, and under None those of all streams."""
         self._encoded: dict[tuple[Outgoing, Selection, bool], str | bytes] = {}
         self._encoded_size = 0
         self.clients = 0
@@ -73,36 +105,41 @@ class Hub:
         """Records that clients were told they had missed."""
 
     @contextmanager
-    def subscribe(self, stream: str, series: Collection[Series]) -> Iterator[Feed]:
+    def subscribe(self, streams: Collection[str], subscriber: Subscriber) -> Iterator[None]:
+        """With no stream named, to all."""
         if self.clients >= self._most_clients:
             raise limits.LimitError(
                 f"the service is at its limit of {self._most_clients} clients (limits.clients)"
             )
-        feed, feeds = Feed(series), self._feeds.setdefault(stream, set())
-        feeds.add(feed)
+        keys: set[str | None] = {*streams} or {None}
+        for key in keys:
+            self._subscribers.setdefault(key, set()).add(subscriber)
         self.clients += 1
         try:
-            yield feed
+            yield
         finally:
             self.clients -= 1
-            feeds.remove(feed)
-            if not feeds:
-                del self._feeds[stream]
+            for feed in subscriber.feeds.values():
+                feed.drop_queue()  # they refer to each other, so they would linger
+            for key in keys:
+                self._subscribers[key].remove(subscriber)
+                if not self._subscribers[key]:
+                    del self._subscribers[key]
 
     def deliver(self, deliveries: Iterable[Delivery]) -> None:
         for stream, news in deliveries:
-            for feed in self._feeds.get(stream, ()):
-                for item in news or ():
-                    feed.offer(item)
-                if news is None:
-                    feed.is_deleted = True
-                    feed.arrived.set()
+            for key in (stream, None):
+                for subscriber in self._subscribers.get(key, ()):
+                    if news is None:
+                        subscriber.end_feed(stream)
+                    for item in news or ():
+                        subscriber.feed(stream).offer(item)
 
     def encode(
         self, stream: str, news: Record | Model, selection: Selection, binary: bool
     ) -> str | bytes:
         """Once for all the clients that want the same."""
-        if len(self._feeds[stream]) == 1:
+        if sum(len(self._subscribers.get(key, ())) for key in (stream, None)) == 1:
             return encode(stream, news, selection, binary)
         key = (news, selection, binary)
         if key not in self._encoded:

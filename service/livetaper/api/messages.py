@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import orjson
 from starlette.responses import Response
 
+from livetaper import ten_twenty
 from livetaper.engine.arrays import Floats
 from livetaper.history.records import KINDS, NO_RUN, Record, RunInfo, Series, with_header
 from livetaper.history.samples import read_samples
@@ -14,6 +16,8 @@ from livetaper.history.selection import Selection, select_frame, select_point, v
 from livetaper.stream.output import Model, Status
 
 Json = dict[str, Any]
+
+_known_leads: WeakKeyDictionary[RunInfo, list[Json]] = WeakKeyDictionary()
 
 
 def dump(message: Json) -> bytes:
@@ -38,7 +42,25 @@ def description(status: Status, selection: Selection) -> Json:
         "run": run and run.number,
         "sample_rate": run and run.sample_rate,
         **layout(run, selection),
+        "leads": [_leads(run)[row] for row in view_of(run, selection).rows] if run else [],
     }
+
+
+def _leads(run: RunInfo) -> list[Json]:
+    if run not in _known_leads:
+        names, is_eeg = run.channels, run.settings.get("preset") == "eeg"
+        _known_leads[run] = [
+            {
+                "name": ten_twenty.canonical(name),
+                "side": ten_twenty.side(name),
+                "mirror": None if mirror is None else names[mirror],
+                "eeg": is_eeg and may_be_eeg,
+            }
+            for name, mirror, may_be_eeg in zip(
+                names, ten_twenty.mirrors(names), ten_twenty.are_eeg(names), strict=True
+            )
+        ]
+    return _known_leads[run]
 
 
 def record(stream: str, record: Record, selection: Selection) -> Json:

@@ -4,20 +4,21 @@ from typing import Any
 
 from fastapi import FastAPI, Response
 from fastapi.openapi.docs import get_swagger_ui_html
+from pydantic.json_schema import models_json_schema
 
-from livetaper.settings import Settings
+from livetaper.api.models.live import ClientMessage, Message
+from livetaper.api.models.replies import Refusal
 
+_REFERENCE = "#/components/schemas/{model}"
 _REFUSAL = {
-    "description": "One line that names the cause.",
-    "content": {
-        "application/json": {
-            "schema": {
-                "type": "object",
-                "properties": {"detail": {"type": "string"}},
-                "required": ["detail"],
-            }
-        }
-    },
+    "description": "A refusal.",
+    "content": {"application/json": {"schema": {"$ref": _REFERENCE.format(model="Refusal")}}},
+}
+_BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+
+BINARY: dict[int | str, dict[str, Any]] = {200: {"content": _BYTES}}
+FILE: dict[int | str, dict[str, Any]] = {
+    200: {"content": _BYTES | {"text/csv": {"schema": {"type": "string"}}}}
 }
 
 
@@ -37,14 +38,18 @@ def add_docs_page(app: FastAPI) -> None:
 
 
 def complete_schema(app: FastAPI) -> None:
-    """Adds what FastAPI can't see: the settings body, the token and the form of a refusal."""
+    """Adds what FastAPI can't see: the websockets' messages, the token and a refusal's form."""
     generate = app.openapi
 
     def complete() -> dict[str, Any]:
         schema = generate()
-        settings = Settings.model_json_schema(ref_template="#/components/schemas/{model}")
+        _, unseen = models_json_schema(
+            [(model, "validation") for model in (Message, ClientMessage, Refusal)],
+            ref_template=_REFERENCE,
+        )
+        models = schema["components"]["schemas"] | unseen["$defs"]
         schema["components"] = {
-            "schemas": settings.pop("$defs") | {"Settings": settings},
+            "schemas": {x: models[x] for x in sorted(models) if not x.endswith("ValidationError")},
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         }
         schema["security"] = [{}, {"token": []}]

@@ -1,10 +1,11 @@
 """What a websocket replays from history before it goes live."""
 
 import heapq
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from livetaper.history.reader import History, Span
 from livetaper.history.records import ENF_SERIES, KINDS, Record, Series
+from livetaper.stream.operations import Found
 
 Starts = dict[Series, int | None]
 """The first index wanted of each series that is subscribed to. None is for live only."""
@@ -54,3 +55,20 @@ def past_damage(history: History, cursors: Mapping[Series, int], newest: int) ->
         for index in history.places(series, Span(since=since, last_order=newest))["index"]:
             moved[series] += int(index == moved[series])
     return moved
+
+
+def oldest_held(history: History, series: Iterable[Series]) -> Starts:
+    firsts = {each: next(history.read(each, Span(), batch=1), None) for each in series}
+    return {each: first.index if first else None for each, first in firsts.items()}
+
+
+def next_to_come(found: Found, series: Iterable[Series]) -> dict[Series, int]:
+    """Leaves out a series of which nothing is known."""
+    frames = found.status.fields["next_index"]
+    indexes = {}
+    for each in series:
+        if each in frames:
+            indexes[each] = frames[each]
+        elif newest := found.latest.get(each) or found.history.latest(each):
+            indexes[each] = newest.index + 1
+    return indexes

@@ -12,6 +12,8 @@ from livetaper import limits
 from livetaper.api import messages
 from livetaper.api.backend import Service
 from livetaper.api.bodies import json_body, read_body
+from livetaper.api.models import replies
+from livetaper.api.openapi import BINARY
 from livetaper.api.queries import MOST, Between, Channels, Known, Name, Narrowed, Run
 from livetaper.errors import InputError
 from livetaper.history.markers import markers_between, read_markers
@@ -37,7 +39,7 @@ class NewMarker(BaseModel):
     time: UnixTime | None = Field(None, description="Unix seconds; by default, the stream's now.")
 
 
-@router.get("/{name}/summary")
+@router.get("/{name}/summary", response_model=replies.Summary, responses=BINARY)
 def read_summary(
     stream: Known,
     selection: Narrowed,
@@ -68,7 +70,7 @@ def read_summary(
     return _binary(with_header(head, *(array.tobytes() for array in arrays.values())))
 
 
-@router.get("/{name}/samples")
+@router.get("/{name}/samples", response_model=replies.Trace, responses=BINARY)
 def read_samples(
     stream: Known, span: Between, channel: Channels = None, run: Run = None, format: Format = "json"
 ) -> Response:
@@ -94,14 +96,19 @@ def read_samples(
     return _binary(messages.binary_samples(head, samples))
 
 
-@router.get("/{name}/markers")
+@router.get("/{name}/markers", response_model=replies.MarkerList)
 def list_markers(stream: Known, span: Between) -> Response:
     """In order of time."""
     markers = markers_between(stream.history, span.start, span.end)
     return messages.respond({"markers": [marker.fields() for marker in markers]})
 
 
-@router.post("/{name}/markers", status_code=201, openapi_extra=json_body(NewMarker))
+@router.post(
+    "/{name}/markers",
+    status_code=201,
+    openapi_extra=json_body(NewMarker),
+    response_model=replies.Marker,
+)
 async def add_marker(name: Name, request: Request, service: Service) -> Response:
     """Note what happened, and when."""
     try:

@@ -3,12 +3,14 @@
 import json
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request, Response
-from starlette.requests import ClientDisconnect
+from fastapi import APIRouter, Request, Response
 
-from livetaper import limits
 from livetaper.api import messages
 from livetaper.api.backend import Service
+from livetaper.api.bodies import read_body
+from livetaper.api.models import replies
+from livetaper.api.models.description import Description
+from livetaper.api.models.records import Parameters
 from livetaper.api.queries import Known, Name
 from livetaper.errors import InputError
 from livetaper.history.selection import Selection
@@ -29,7 +31,7 @@ _SETTINGS_BODY = {
 }
 
 
-@router.get("")
+@router.get("", response_model=replies.StreamList)
 async def list_streams(service: Service) -> Response:
     """Every stream's description, and counts of the messages that belonged to none."""
     survey = await service.streams.survey()
@@ -37,20 +39,20 @@ async def list_streams(service: Service) -> Response:
     return messages.respond({"streams": streams, "counters": survey.strays})
 
 
-@router.get("/{name}")
+@router.get("/{name}", response_model=Description)
 async def describe_stream(stream: Known) -> Response:
     """A stream's state, settings, layout, counters and active alerts."""
     return messages.respond(messages.description(stream.status, Selection()))
 
 
-@router.put("/{name}", openapi_extra=_SETTINGS_BODY)
+@router.put("/{name}", openapi_extra=_SETTINGS_BODY, response_model=Description)
 async def configure_stream(name: Name, request: Request, service: Service) -> Response:
     """Replace a stream's settings, also before any sample has come."""
     status = await service.streams.configure(name, await _read_object(request))
     return messages.respond(messages.description(status, Selection()))
 
 
-@router.patch("/{name}", openapi_extra=_SETTINGS_BODY)
+@router.patch("/{name}", openapi_extra=_SETTINGS_BODY, response_model=Description)
 async def amend_stream(name: Name, request: Request, service: Service) -> Response:
     """Change the settings named, and keep the others."""
     status = await service.streams.amend(name, await _read_object(request))
@@ -63,7 +65,7 @@ async def delete_stream(name: Name, service: Service) -> None:
     await service.streams.delete(name)
 
 
-@router.get("/{name}/parameters")
+@router.get("/{name}/parameters", response_model=Parameters)
 async def read_parameters(name: Name, service: Service) -> Response:
     """The fitted model, and how the last refit went."""
     model = await service.streams.model(name)
@@ -73,18 +75,11 @@ async def read_parameters(name: Name, service: Service) -> Response:
 
 
 async def _read_object(request: Request) -> dict[str, Any]:
-    too_long = HTTPException(413, f"the body is over the limit of {limits.BODY_BYTES} bytes")
-    if int(request.headers.get("content-length", 0)) > limits.BODY_BYTES:
-        raise too_long
-    body = bytearray()
+    body = await read_body(request)
     try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > limits.BODY_BYTES:
-                raise too_long
         # This parser takes NaN, so that the refusal can name its field.
         given = json.loads(body)
-    except (ValueError, RecursionError, ClientDisconnect) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"the body must be a JSON object of settings: {error}") from None
     if not isinstance(given, dict):
         raise InputError("the body must be a JSON object of settings")

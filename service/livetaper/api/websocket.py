@@ -1,74 +1,156 @@
-"""The websocket: history first if it is asked for, then live, with no hole and no repeat."""
+"""The websockets' routes: one stream, or many."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, WebSocket, WebSocketDisconnect
-from starlette.concurrency import run_in_threadpool
+from pydantic import ValidationError
 
-from livetaper.api import messages
+from livetaper import limits
 from livetaper.api.access import SUBPROTOCOL
-from livetaper.api.backend import Backend, Service
-from livetaper.api.hub import Feed, encode
+from livetaper.api.backend import Service
+from livetaper.api.hub import Subscriber
+from livetaper.api.models.live import ClientMessage, Position
+from livetaper.api.multiplex import Multiplex
 from livetaper.api.queries import MOST, BlankIsNone, Chosen, Name, comma_list
-from livetaper.api.replay import Starts, completed, past_damage, stored_records
+from livetaper.api.replay import Starts
+from livetaper.api.session import Connection, Session
 from livetaper.errors import InputError
-from livetaper.history.records import ENF_SERIES, KINDS, NO_RUN, Record, RunInfo, Series
-from livetaper.history.selection import Selection
+from livetaper.history.records import ENF_SERIES, KINDS, Series
 from livetaper.history.store import StoreError
-from livetaper.limits import MIB
-from livetaper.stream.operations import Found, UnknownStreamError
-from livetaper.stream.output import Model, Status
+from livetaper.ingest.wire import check_name
+from livetaper.validation import describe_faults
 
-router = APIRouter()
+router = APIRouter(prefix="/v1")
 
 _DELETED = 4404
-_UNKNOWN_CHANNEL = 4422
+_BAD_CHOICE = 4422
 _HISTORY_FAILING = 4503
 _REASON_BYTES = 123  # all that a close frame holds
+_MOST_POSITIONS = 20_000
+_OPTIONAL_SERIES: tuple[Series, ...] = ("samples", "markers")
+_OPTIONAL_FOR_MANY = (*_OPTIONAL_SERIES, "parameters", "list", "heartbeat", "position")
 
 Since = Annotated[Annotated[int, Query(ge=0, le=MOST)] | None, BlankIsNone]
+Format = Literal["json", "binary", ""]
+Repeated = Annotated[list[str] | None, Query()]
 
 
-@router.websocket("/{name}/ws")
+@router.websocket("/streams/{name}/ws")
 async def subscribe(
     websocket: WebSocket,
     name: Name,
     selection: Chosen,
     service: Service,
     kind: Literal["filtered", "smoothed", "both", ""] = "both",
-    format: Literal["json", "binary", ""] = "json",
+    format: Format = "json",
     since: Since = None,
     enf_since: Since = None,
     alerts_since: Since = None,
-    include: Annotated[list[str] | None, Query()] = None,
+    include: Repeated = None,
     samples_since: Since = None,
     markers_since: Since = None,
 ) -> None:
-    kinds = tuple(each for each in KINDS if kind in (each, "both", ""))
-    optional: Starts = {"samples": samples_since, "markers": markers_since}
-    included = comma_list("include", ",".join(include or ()), optional)
-    starts: Starts = dict.fromkeys(kinds, since)
-    starts |= {ENF_SERIES[kind]: enf_since for kind in kinds} | {"alerts": alerts_since}
-    starts |= {series: index for series, index in optional.items() if series in included}
-    with service.hub.subscribe(name, starts.keys()) as feed:
-        offered = SUBPROTOCOL in websocket.scope.get("subprotocols", ())
-        await websocket.accept(SUBPROTOCOL if offered else None)
-        session = Session(websocket, service, name, feed, selection, format == "binary")
-        tasks = [
-            asyncio.create_task(session.run(starts, since)),
-            asyncio.create_task(_until_closed(websocket)),
-        ]
+    included = comma_list("include", ",".join(include or ()), _OPTIONAL_SERIES)
+    given: Starts = {"alerts": alerts_since, "samples": samples_since, "markers": markers_since}
+    given |= dict.fromkeys(KINDS, since) | dict.fromkeys(ENF_SERIES.values(), enf_since)
+    starts = {series: given[series] for series in _series(kind, included)}
+    subscriber = Subscriber(starts.keys(), wants_parameters=True)
+    connection = Connection(websocket, service, selection, format == "binary", needs_channels=True)
+    session = Session(connection, subscriber.feed(name))
+    with service.hub.subscribe([name], subscriber):
+        await _accept(websocket)
+        await _serve(websocket, lambda: session.run(starts, since))
+
+
+@router.websocket("/ws")
+async def subscribe_to_many(
+    websocket: WebSocket,
+    selection: Chosen,
+    service: Service,
+    stream: Repeated = None,
+    kind: Literal["filtered", "smoothed", "both", "none", ""] = "both",
+    format: Format = "json",
+    since: Since = None,
+    include: Repeated = None,
+    resume: bool = False,
+) -> None:
+    names = dict.fromkeys(map(check_name, stream or ()))
+    included = comma_list("include", ",".join(include or ()), _OPTIONAL_FOR_MANY)
+    subscriber = Subscriber(_series(kind, included), "parameters" in included)
+    connection = Connection(websocket, service, selection, format == "binary", len(names) == 1)
+    multiplex = Multiplex(connection, subscriber, included, since)
+    with service.hub.subscribe(names, subscriber), suppress(WebSocketDisconnect):
+        await _accept(websocket)
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            for task in tasks:
-                task.cancel()
-        for task in done:
-            with suppress(WebSocketDisconnect):
-                task.result()
+            positions = await _read_positions(websocket) if resume else None
+        except InputError as error:
+            await _close(websocket, _BAD_CHOICE, str(error))
+        else:
+            await _serve(websocket, lambda: multiplex.run(names, positions))
+
+
+def _series(kind: str, included: tuple[str, ...]) -> list[Series]:
+    kinds = [each for each in KINDS if kind in (each, "both", "")]
+    optional = [each for each in _OPTIONAL_SERIES if each in included]
+    return [*kinds, *(ENF_SERIES[each] for each in kinds), "alerts", *optional]
+
+
+async def _accept(websocket: WebSocket) -> None:
+    offered = SUBPROTOCOL in websocket.scope.get("subprotocols", ())
+    await websocket.accept(SUBPROTOCOL if offered else None)
+
+
+async def _read_positions(websocket: WebSocket) -> dict[str, Position]:
+    """They come as messages, since a ward's would be too long for a proxy's URL."""
+    positions: dict[str, Position] = {}
+    try:
+        async with asyncio.timeout(limits.REQUEST_SECONDS):
+            while len(positions) <= _MOST_POSITIONS:
+                event = await websocket.receive()
+                if event["type"] == "websocket.disconnect":
+                    raise WebSocketDisconnect
+                said = ClientMessage.model_validate_json(event.get("text") or "").root
+                if not isinstance(said, Position):
+                    return positions
+                positions[said.stream] = said
+    except ValidationError as error:
+        raise InputError(f"resume: {describe_faults(error)}") from None
+    except TimeoutError:
+        raise InputError('resume: send each position, then {"type": "start"}') from None
+    raise InputError(f"resume: over the limit of {_MOST_POSITIONS} positions")
+
+
+async def _serve(websocket: WebSocket, send_all: Callable[[], Awaitable[None]]) -> None:
+    """Until the client hangs up, or there is nothing more to send."""
+
+    async def send_and_close() -> None:
+        code, reason = _DELETED, "the stream was deleted"
+        try:
+            await send_all()
+        except* InputError as errors:
+            code, reason = _BAD_CHOICE, str(errors.exceptions[0])
+        except* StoreError as errors:
+            code, reason = _HISTORY_FAILING, str(errors.exceptions[0])
+        await _close(websocket, code, reason)
+
+    tasks = [asyncio.create_task(send_and_close()), asyncio.create_task(_until_closed(websocket))]
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+    for outcome in await asyncio.gather(*tasks, return_exceptions=True):
+        if isinstance(outcome, Exception) and not _is_hang_up(outcome):
+            raise outcome
+
+
+def _is_hang_up(error: Exception) -> bool:
+    """Once one session has met it, the sends of the others fail in other ways."""
+    errors = error.exceptions if isinstance(error, ExceptionGroup) else [error]
+    return any(isinstance(each, WebSocketDisconnect) for each in errors)
 
 
 async def _until_closed(websocket: WebSocket) -> None:
@@ -76,150 +158,5 @@ async def _until_closed(websocket: WebSocket) -> None:
         pass
 
 
-class Session:
-    def __init__(
-        self,
-        websocket: WebSocket,
-        service: Backend,
-        name: str,
-        feed: Feed,
-        selection: Selection,
-        binary: bool,
-    ) -> None:
-        self._websocket, self._service, self._name, self._feed = websocket, service, name, feed
-        self._selection, self._binary = selection, binary
-        self._described: Status | None = None
-
-    async def run(self, wanted: Starts, first_frame: int | None) -> None:
-        try:
-            await self._catch_up(wanted, first_frame)
-            await self._follow()
-            code, reason = _DELETED, "the stream was deleted"
-        except InputError as error:
-            code, reason = _UNKNOWN_CHANNEL, str(error)
-        except StoreError as error:
-            code, reason = _HISTORY_FAILING, str(error)
-        await self._websocket.close(code, reason.encode()[:_REASON_BYTES].decode(errors="ignore"))
-
-    async def _catch_up(self, wanted: Starts, first_frame: int | None) -> None:
-        feed, found = self._feed, None
-        with suppress(UnknownStreamError):
-            found = await self._service.streams.find(self._name)
-        if found and first_frame is not None:
-            wanted = await run_in_threadpool(completed, wanted, first_frame, found.history)
-        starts = {key: index for key, index in wanted.items() if index is not None}
-        feed.cursors |= starts
-        if found is None:
-            return
-        feed.status = feed.status or found.status
-        if self._selection.channels:
-            await run_in_threadpool(found.check, self._selection)
-        await self._describe(found.status)
-        if starts:
-            await self._replay(found, list(starts))
-            feed.repeat_status()  # the replay may have ended on an older run
-
-    async def _replay(self, found: Found, series: list[Series]) -> None:
-        """Live news queues up meanwhile. If the queue overflows, history has that too."""
-        feed = self._feed
-        while True:
-            for each in series:
-                feed.dropped.pop(each, None)
-            newest = await run_in_threadpool(found.history.newest_order)
-            cursors = {each: feed.cursors[each] for each in series}
-            records = stored_records(found.history, cursors, newest)
-            while batch := await run_in_threadpool(self._encode_some, records):
-                for record, message in batch:
-                    await self._send_in_place(record, message, feed.status or found.status)
-            cursors = {each: feed.cursors[each] for each in series}
-            await self._skip_to(
-                await run_in_threadpool(past_damage, found.history, cursors, newest)
-            )
-            if not feed.dropped.keys() & series:
-                return
-
-    def _encode_some(self, records: Iterator[Record]) -> list[tuple[Record, str | bytes]]:
-        batch, size = [], 0
-        for record in records:
-            batch.append((record, encode(self._name, record, self._selection, self._binary)))
-            size += len(record.data)
-            if size >= MIB:
-                break
-        return batch
-
-    async def _follow(self) -> None:
-        feed = self._feed
-        while feed or not feed.is_deleted:
-            if not feed:
-                feed.arrived.clear()
-                await feed.arrived.wait()
-            elif feed.dropped:
-                dropped, feed.dropped = feed.dropped, {}
-                await self._skip_to(dropped)
-                feed.repeat_status()
-            else:
-                await self._send_news(feed.take())
-                if feed:
-                    await asyncio.sleep(0)  # a send that needn't wait lets no other client in
-
-    async def _send_news(self, news: Record | Model | Status) -> None:
-        described = self._described.run if self._described else None
-        if news.run and news.run not in (described, NO_RUN):
-            if not isinstance(news, Record) and described and news.run.number < described.number:
-                return
-            if not described or news.run.number > described.number:
-                self._selection.check([news.run])
-        if isinstance(news, Status):
-            await self._describe(news)
-        elif isinstance(news, Model) or news.index >= self._feed.cursors[news.series]:
-            message = self._service.hub.encode(self._name, news, self._selection, self._binary)
-            await self._send_in_place(news, message, self._feed.status, state="live")
-
-    async def _send_in_place(
-        self, news: Record | Model, message: str | bytes, status: Status | None, **changes: str
-    ) -> None:
-        """Send it after any description that it needs, and after word of any hole before it."""
-        described = self._described.run if self._described else None
-        if status and news.run is not NO_RUN and not _is_same_run(news.run, described):
-            fields = status.fields | {"settings": news.run.settings} | changes
-            await self._describe(Status(news.run, fields))
-        if isinstance(news, Record):
-            await self._skip_to({news.series: news.index})
-            self._feed.cursors[news.series] = news.index + 1
-        if isinstance(message, str):
-            await self._websocket.send_text(message)
-        else:
-            await self._websocket.send_bytes(message)
-
-    async def _skip_to(self, indexes: dict[Series, int]) -> None:
-        cursors = self._feed.cursors
-        missed = {
-            series: (cursors[series], index - 1)
-            for series, index in indexes.items()
-            if index > cursors[series]
-        }
-        for series, (first, last) in missed.items():
-            cursors[series] = last + 1
-            self._service.hub.skipped += last - first + 1
-        if missed:
-            await self._send_json(messages.skipped(self._name, missed))
-
-    async def _describe(self, status: Status) -> None:
-        old, self._described = self._described, status
-        if old and _outline(old) == _outline(status):
-            return
-        await self._send_json({"type": "stream"} | messages.description(status, self._selection))
-
-    async def _send_json(self, message: messages.Json) -> None:
-        await self._websocket.send_text(messages.dump(message).decode())
-
-
-def _outline(status: Status) -> tuple[object, ...]:
-    """A client gets the description again when this changes."""
-    fields = status.fields
-    acknowledged = [alert["index"] for alert in fields["alerts"] if "acknowledged" in alert]
-    return status.run and status.run.number, fields["state"], fields["settings"], acknowledged
-
-
-def _is_same_run(first: RunInfo | None, second: RunInfo | None) -> bool:
-    return (first and first.number) == (second and second.number)
+async def _close(websocket: WebSocket, code: int, reason: str) -> None:
+    await websocket.close(code, reason.encode()[:_REASON_BYTES].decode(errors="ignore"))

@@ -1,0 +1,1 @@
+"""The shapes of replies and messages, for the schema. Nothing is sent through them."""
