@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCH := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m
 
-.PHONY: demo test lint lint-dashboard bench bench-accuracy
+.PHONY: demo test lint lint-dashboard types bench bench-accuracy
 
 demo: .venv/.base
 	$(BIN)/livetaper demo $(ARGS)
@@ -15,8 +15,13 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Only this target needs Node.
-lint-dashboard:
+# Only these two targets need Node.
+types: .venv/.dev clients/javascript/node_modules
+	$(BIN)/python -m livetaper.api.schema | node clients/javascript/generate.mjs
+
+lint-dashboard: .venv/.dev clients/javascript/node_modules
+	$(BIN)/python -m livetaper.api.schema | node clients/javascript/generate.mjs --check
+	cd clients/javascript && npx tsc
 	npx --yes --package typescript@5 tsc --project clients/dashboard/jsconfig.json
 
 bench: .venv/.dev
@@ -28,6 +33,10 @@ bench-accuracy: .venv/.dev
 	$(BENCH) benchmarks.spectrum_accuracy
 	$(BENCH) benchmarks.eeg_accuracy
 	$(BENCH) benchmarks.enf_accuracy
+
+clients/javascript/node_modules: clients/javascript/package.json
+	cd clients/javascript && npm install --no-audit --no-fund
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
