@@ -1,6 +1,7 @@
 import pytest
 
 from livetaper_client import Client
+from tests.playing import nodes, playing  # noqa: F401
 from tests.publishing import shared_service  # noqa: F401
 
 

@@ -1,117 +1,89 @@
-"""Reaching the service over HTTP and websocket: addresses, the token, TLS, and what goes wrong."""
+"""The service, at whichever of its addresses answers."""
 
 import json
 import os
-import ssl
-from collections.abc import Iterator
-from contextlib import contextmanager
-from urllib.parse import quote, urlencode
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TypeVar
+from urllib.parse import quote
 
 import httpx
-from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import InvalidHandshake, InvalidStatus
 
-from livetaper_client.errors import ClientError, RefusedError, UnreachableError
+from livetaper_client._node import Node
+from livetaper_client.errors import ClientError, UnreachableError
 from livetaper_client.frame import Json
 
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
-_TRY_AGAIN = (429, 502, 503, 504)
+Result = TypeVar("Result")
+
+PROBE_SECONDS = 3.0
 
 
 class Service:
     def __init__(
-        self, url: str, token: str | None, ca_file: str | os.PathLike[str] | None, timeout: float
+        self,
+        urls: str | Sequence[str],
+        token: str | None,
+        ca_file: str | os.PathLike[str] | None,
+        timeout: float,
     ) -> None:
-        self.url = url.rstrip("/")
-        try:
-            address = httpx.URL(self.url)
-        except httpx.InvalidURL:
-            address = httpx.URL()
-        if address.scheme not in ("http", "https") or not address.host:
-            raise ValueError(f"the address must look like http://127.0.0.1:8000, not {url!r}")
-        token = (token or "").strip()
-        if not (token.isascii() and token.isprintable()):
-            raise ValueError("a token holds only printable ASCII")
-        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._tls = (
-            ssl.create_default_context(cafile=ca_file) if address.scheme == "https" else None
-        )
-        self._timeout = timeout
-        # A proxy named by the environment can't reach this machine's own ports.
-        self._may_proxy = address.host not in _LOOPBACK
-        self.http = httpx.Client(
-            headers=self._headers,
-            verify=self._tls or False,
-            timeout=timeout,
-            trust_env=self._may_proxy,
-        )
+        urls = [urls] if isinstance(urls, str) else urls
+        if not urls:
+            raise ValueError("give an address, such as http://127.0.0.1:8000")
+        self._nodes = [Node(url, token, ca_file, timeout) for url in urls]
+        self.has_several = len(urls) > 1
+        self.node = self._nodes[0]
+        """The one in use. It changes only when it fails."""
 
-    @contextmanager
-    def request(
-        self, method: str, path: str, query: Json | None = None, body: Json | None = None
-    ) -> Iterator[httpx.Response]:
-        """A successful response, with its body still to be read."""
-        try:
-            with self.http.stream(method, self._address(path, query), json=body) as response:
-                if not response.is_success:
-                    raise _refusal(response.status_code, response.read())
-                yield response
-        except httpx.RequestError as error:
-            raise self._failure(error) from error
+    def close(self) -> None:
+        for node in self._nodes:
+            node.http.close()
+
+    def move_on_from(self, failed: Node) -> None:
+        if self.node is failed:
+            self.node = self._nodes[(self._nodes.index(failed) + 1) % len(self._nodes)]
+
+    def find_ready(self) -> Node:
+        """Moves to a node that is ready, if there are several and one is."""
+        if self.has_several:
+            with suppress(ClientError):
+                self.get("/readyz", None, httpx.Response.read, PROBE_SECONDS)
+        return self.node
+
+    def get(
+        self,
+        path: str,
+        query: Json | None,
+        read: Callable[[httpx.Response], Result],
+        timeout: float | None = None,
+    ) -> Result:
+        """Asks each node in turn, until `read` has had the whole of an answer."""
+        first, failures = self._nodes.index(self.node), []
+        for node in self._nodes[first:] + self._nodes[:first]:
+            try:
+                with node.request("GET", path, query, timeout=timeout) as response:
+                    result = read(response)
+            except UnreachableError as error:
+                failures.append(error)
+            else:
+                self.node = node
+                return result
+        raise UnreachableError("; ".join(map(str, failures))) from failures[-1].__cause__
 
     def json(
         self, method: str, path: str, query: Json | None = None, body: Json | None = None
     ) -> Json:
-        with self.request(method, path, query, body) as response:
-            content = response.read()
+        if method == "GET":
+            content = self.get(path, query, httpx.Response.read)
+        else:  # a change that got no answer may have been made, so it is sent only once
+            with self.find_ready().request(method, path, query, body) as response:
+                content = response.read()
         try:
             return dict(json.loads(content or b"{}"))
         except (ValueError, TypeError):
-            raise ClientError(f"{self.url} doesn't answer like a livetaper service") from None
-
-    async def websocket(self, path: str, query: Json) -> ClientConnection:
-        try:
-            return await connect(
-                "ws" + self._address(path, query)[len("http") :],
-                additional_headers=self._headers,
-                ssl=self._tls,
-                proxy=self._may_proxy or None,
-                compression=None,
-                max_size=None,
-                open_timeout=self._timeout,
-                close_timeout=0.5,
-            )
-        except InvalidStatus as error:
-            raise _refusal(error.response.status_code, bytes(error.response.body)) from None
-        except (OSError, EOFError, InvalidHandshake) as error:
-            raise self._failure(error) from error
-
-    def _address(self, path: str, query: Json | None) -> str:
-        given = urlencode({k: v for k, v in (query or {}).items() if v is not None}, doseq=True)
-        return f"{self.url}{path}?{given}" if given else f"{self.url}{path}"
-
-    def _failure(self, error: Exception) -> ClientError:
-        cause: BaseException | None = error
-        while cause is not None:
-            if isinstance(cause, ssl.SSLCertVerificationError):
-                return RefusedError(
-                    f"the certificate of {self.url} isn't trusted: {cause.verify_message}; "
-                    "`ca_file` names the one that signed it"
-                )
-            cause = cause.__cause__ or cause.__context__
-        reason = str(error) or type(error).__name__
-        return UnreachableError(f"can't reach the service at {self.url}: {reason}")
+            raise ClientError(f"{self.node.url} doesn't answer like a livetaper service") from None
 
 
 def stream_path(name: str, route: str = "") -> str:
     if name in ("", ".", ".."):
         raise ValueError(f"{name!r} is not a stream's name")
     return f"/v1/streams/{quote(name, safe='')}{route and '/'}{route}"
-
-
-def _refusal(status: int, body: bytes) -> ClientError:
-    try:
-        detail = str(json.loads(body)["detail"])
-    except (ValueError, KeyError, TypeError):
-        detail = f"the service answered with HTTP status {status}"
-    return UnreachableError(detail) if status in _TRY_AGAIN else RefusedError(detail, status)

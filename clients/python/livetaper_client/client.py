@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict, TypeGuard, Unpack
 
+import httpx
+
 from livetaper_client._position import Position
-from livetaper_client._reader import Reader
+from livetaper_client._reader import StreamReader, WatchReader
 from livetaper_client._service import Service, stream_path
 from livetaper_client.frame import Axes, Frame, Json, Kind
 from livetaper_client.review import Summary, Trace
@@ -38,11 +40,14 @@ class SelectedSpan(Selection, Span, total=False):
 
 
 class Client:
-    """`ca_file` is the PEM certificate to trust for https, in place of the system's."""
+    """Several addresses are nodes of one cluster, and it moves on when one fails.
+
+    `ca_file` is the PEM certificate to trust for https, in place of the system's.
+    """
 
     def __init__(
         self,
-        url: str = "http://127.0.0.1:8000",
+        url: str | Sequence[str] = "http://127.0.0.1:8000",
         *,
         token: str | None = None,
         ca_file: str | os.PathLike[str] | None = None,
@@ -51,7 +56,7 @@ class Client:
         self._service = Service(url, token, ca_file, timeout)
 
     def close(self) -> None:
-        self._service.http.close()
+        self._service.close()
 
     def __enter__(self) -> Self:
         return self
@@ -76,7 +81,7 @@ class Client:
         """
         position = Position(_kinds(kind), since, frames_only=True)
         query = _query(selection) | {"kind": kind}
-        reader = Reader(self._service, stream, position, query, until_end, give_up_after)
+        reader = StreamReader(self._service, stream, position, query, until_end, give_up_after)
         return Subscription(reader, _is_frame)
 
     def messages(
@@ -95,7 +100,27 @@ class Client:
         """
         position = Position(_kinds(kind), since, frames_only=False)
         query = _query(selection) | {"kind": kind, "include": include}
-        reader = Reader(self._service, stream, position, query, False, give_up_after)
+        reader = StreamReader(self._service, stream, position, query, False, give_up_after)
+        return Subscription(reader, _is_message)
+
+    def watch(
+        self,
+        streams: Sequence[str] | None = None,
+        kind: Kind | Literal["none"] | None = None,
+        *,
+        since: int | None = None,
+        give_up_after: float | None = None,
+        include: Sequence[Literal["samples", "markers", "parameters"]] = (),
+        **selection: Unpack[Selection],
+    ) -> Subscription[Frame | Json]:
+        """Like `messages`, for many streams over one socket: by default all, and later ones too.
+
+        The kind "none" leaves the descriptions and the alerts.
+        """
+        if streams is not None and not streams:
+            raise ValueError("`streams` is empty; leave it out to get all")
+        query = _query(selection) | {"stream": streams, "kind": kind, "since": since}
+        reader = WatchReader(self._service, query | {"include": include}, give_up_after)
         return Subscription(reader, _is_message)
 
     def streams(self) -> list[Json]:
@@ -107,6 +132,10 @@ class Client:
     def configure(self, stream: str, **settings: Any) -> Json:
         """Replaces the stream's settings, also before any sample has come."""
         return self._service.json("PUT", stream_path(stream), body=settings)
+
+    def amend(self, stream: str, **settings: Any) -> Json:
+        """Changes the settings named, and keeps the others."""
+        return self._service.json("PATCH", stream_path(stream), body=settings)
 
     def delete(self, stream: str) -> None:
         """Deletes the stream, with its settings and its history."""
@@ -140,6 +169,20 @@ class Client:
         for page in self._pages(stream, "alerts", "alerts", _query(span)):
             yield from page["alerts"]
 
+    def all_alerts(
+        self, *, start: float | None = None, end: float | None = None, limit: int = 1000
+    ) -> Json:
+        """Of all streams: the `active`, the newest `alerts`, and whether there are `more`."""
+        return self._service.json("GET", "/v1/alerts", {"start": start, "end": end, "limit": limit})
+
+    def acknowledge(self, stream: str, index: int) -> Json:
+        """Takes the index of an alert's raising, and gives that with its `acknowledged`."""
+        return self._service.json("POST", stream_path(stream, f"alerts/{index:d}/acknowledge"))
+
+    def reset_baseline(self, stream: str) -> float:
+        """Starts the rules' baselines afresh, and gives the time from which they are taken."""
+        return float(self._service.json("POST", stream_path(stream, "baseline"))["time"])
+
     def summary(
         self,
         stream: str,
@@ -155,9 +198,8 @@ class Client:
         """A span, by default all that is held, in at most so many columns."""
         query = _query({"channels": channels, "band": band, "features": features})
         query |= {"start": start, "end": end, "columns": columns, "statistic": statistic}
-        path = stream_path(stream, "summary")
-        with self._service.request("GET", path, query | {"format": "binary"}) as response:
-            return Summary.from_binary(response.read())
+        path, query = stream_path(stream, "summary"), query | {"format": "binary"}
+        return Summary.from_binary(self._service.get(path, query, httpx.Response.read))
 
     def samples(
         self,
@@ -197,12 +239,13 @@ class Client:
         target = Path(path)
         partial = target.with_name(target.name + ".partial")
         query = _query(choice) | {"kind": kind, "format": target.suffix[1:].lower()}
-        try:
-            with (
-                self._service.request("GET", stream_path(stream, "export"), query) as response,
-                partial.open("wb") as file,
-            ):
+
+        def save(response: httpx.Response) -> None:
+            with partial.open("wb") as file:
                 file.writelines(response.iter_bytes())
+
+        try:
+            self._service.get(stream_path(stream, "export"), query, save)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)

@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 
 class Subscription(Generic[Item]):
-    """From `Client.subscribe` or `Client.messages`. Read it with `for` or `async for`.
+    """From `Client.subscribe`, `messages` or `watch`. Read it with `for` or `async for`.
 
     Inside `with` or `async with`, it is subscribed from the start of the block, and one loop may
     go on where another left off.
