@@ -166,3 +166,17 @@ def test_the_dashboard_is_served(service):
     assert "text/html" in service.http.get("/").headers["content-type"]
     module = service.http.get("/connection.js")
     assert module.headers["content-type"].startswith("text/javascript")
+
+
+def test_text_is_compressed_and_exports_and_floats_are_not(service, sender, name):
+    sender.send(name, np.random.default_rng(0).normal(size=3000), end=True)
+    service.wait_until_ended(name)
+    texts = ["/", "/connection.js", "/client/client.js", "/v1/streams", stream_path(name, "frames")]
+    others = ["export?format=csv", "export?format=npz", "summary?format=binary"]
+    for path in texts + [stream_path(name, route) for route in others]:
+        response = service.http.get(path).raise_for_status()
+        assert response.headers.get("content-encoding") == ("gzip" if path in texts else None)
+        assert (response.num_bytes_downloaded < 0.7 * len(response.content)) == (path in texts)
+    plain = service.http.get(texts[-1], headers={"Accept-Encoding": "identity"})
+    assert "content-encoding" not in plain.headers
+    assert plain.content == service.http.get(texts[-1]).content

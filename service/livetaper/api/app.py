@@ -6,6 +6,7 @@ from urllib.parse import quote, unquote_to_bytes
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
+from starlette.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from livetaper.api import (
@@ -24,6 +25,8 @@ from livetaper.api.openapi import add_docs_page, complete_schema
 from livetaper.config import Config
 
 _STREAMS = "/v1/streams"
+# Floats and pictures hardly shrink, and an export would keep a core busy for minutes.
+_UNCOMPRESSED = ("application/octet-stream", "text/csv", "font/*", "image/png")
 
 
 def create_api() -> FastAPI:
@@ -54,13 +57,20 @@ def create_app(config: Config, backend: Backend) -> ASGIApp:
     app.state.backend = backend
     # Tokens are checked inside CORS: a preflight has none, and a page must be able to read a 401.
     shared = CORSMiddleware(
-        Access(_keep_names_encoded(app), config),
+        Access(_compress(_keep_names_encoded(app)), config),
         allow_origins=config.allow_origin,
         allow_methods=["GET", "HEAD", "PUT", "PATCH", "POST", "DELETE"],
         allow_headers=["Authorization", "Content-Type"],
         expose_headers=["Content-Disposition"],
     )
     return OriginGuard(shared, config)
+
+
+def _compress(app: ASGIApp) -> ASGIApp:
+    """Quickly, and in a thread unless it is short, since frames wait for the event loop."""
+    return GZipMiddleware(
+        app, compresslevel=1, thread_minimum_size=16 * 1024, exclude_content_types=_UNCOMPRESSED
+    )
 
 
 def _keep_names_encoded(app: ASGIApp) -> ASGIApp:
