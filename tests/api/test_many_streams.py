@@ -8,22 +8,14 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
+from tests.playing import playing  # noqa: F401
 from tests.publishing import noise
 from tests.running import PATIENCE, receive_until, stream_path
-
-WINDOW = 200
 
 
 def dial(service, **query):
     address = f"{service.ws_url}/v1/ws?{urlencode(query, doseq=True)}"
     return connect(address, proxy=None, max_size=None, close_timeout=0.1)
-
-
-def play(service, sender, name, windows, first=0, **header):
-    header = {"preset": "eeg", "unit": "uV", "channels": ["C3", "C4"], "start_time": 1e9} | header
-    samples = 20 * noise(windows * WINDOW, len(header["channels"]))
-    sender.send(name, samples, first_sample=first * WINDOW, **header)
-    service.wait_until(name, lambda stream: stream["next_index"]["filtered"] == first + windows)
 
 
 def until_frames(websocket, lasts):
@@ -42,13 +34,13 @@ def indexes(messages, stream, kind="filtered"):
     return [x["index"] for x in messages if x.get("kind") == kind and x["stream"] == stream]
 
 
-def test_all_streams_come_with_those_made_later_and_only_released_types(service, sender, name):
+def test_all_streams_come_with_those_made_later_and_only_released_types(service, play, name):
     old, new = f"{name}/old", f"{name}/new"
-    play(service, sender, old, 3)
+    play(old, 3)
     with dial(service, arrays="", features="spectral_edge") as websocket:
         messages = receive_until(websocket, lambda message: message["stream"] == old)
-        play(service, sender, old, 20, first=3)
-        play(service, sender, new, 4)
+        play(old, 20)
+        play(new, 4)
         messages += until_frames(websocket, {old: 22, new: 3})
     assert indexes(messages, old) == list(range(3, 23))
     assert indexes(messages, new) == list(range(4))
@@ -59,9 +51,9 @@ def test_all_streams_come_with_those_made_later_and_only_released_types(service,
     assert [x for x in ours if x["stream"] == new and x.get("kind") == "filtered"] == served
 
 
-def test_a_stream_that_lacks_the_channel_leaves_the_others_alone(service, sender, name):
-    play(service, sender, f"{name} a", 2)
-    play(service, sender, f"{name} b", 2, channels=["O1"])
+def test_a_stream_that_lacks_the_channel_leaves_the_others_alone(service, play, name):
+    play(f"{name} a", 2, channels=["C3", "C4"])
+    play(f"{name} b", 2, channels=["O1"])
     for form in ("json", "binary"):
         query = {"stream": [f"{name} a", f"{name} b"], "channel": "C4", "kind": "filtered"}
         with dial(service, since=0, format=form, **query) as websocket:
@@ -71,37 +63,37 @@ def test_a_stream_that_lacks_the_channel_leaves_the_others_alone(service, sender
         assert described == {"a": ["C4"], "b": []}
 
 
-def test_each_stream_resumes_where_it_left_off(service, sender, name):
+def test_each_stream_resumes_where_it_left_off(service, play, name):
     kept, remade, later = names = [f"{name} {x}" for x in ("kept", "remade", "later")]
     query = {"stream": names, "arrays": "", "include": "position,markers"}
-    play(service, sender, kept, 15, markers=[{"sample": 0, "text": "before"}])
-    play(service, sender, remade, 5)
+    play(kept, 15, markers=[{"sample": 0, "text": "before"}])
+    play(remade, 5)
     with dial(service, **query) as websocket:
         positions = []
         while len(positions) < 3:
             positions.append(receive_until(websocket, lambda x: x["type"] == "position")[-1])
     smoothed = service.get(kept)["next_index"]["smoothed"]
-    play(service, sender, kept, 5, first=15, markers=[{"sample": 3100, "text": "meanwhile"}])
+    play(kept, 5, markers=[{"sample": 3100, "text": "meanwhile"}])
     service.http.delete(stream_path(remade))
-    play(service, sender, remade, 7)
-    play(service, sender, later, 2)
+    play(remade, 7, anew=True)
+    play(later, 2)
     with dial(service, resume=True, **query) as websocket:
         for message in [*positions, {"type": "start"}]:
             websocket.send(json.dumps(message))
-        play(service, sender, kept, 1, first=20)
+        play(kept, 1)
         messages = until_frames(websocket, {kept: 20, remade: 6, later: 1})
     assert [indexes(messages, x) for x in names] == [[*range(15, 21)], [*range(7)], [0, 1]]
     assert indexes(messages, kept, "smoothed")[0] == smoothed
     assert [x["text"] for x in messages if x["type"] == "marker"] == ["meanwhile"]
 
 
-def test_the_list_is_pushed_and_a_quiet_service_beats(service, sender, name):
+def test_the_list_is_pushed_and_a_quiet_service_beats(service, play, name):
     with dial(service, stream=[name, "configured"], kind="none", include="list,heartbeat") as ws:
         messages = receive_until(ws, lambda message: message["type"] == "heartbeat")
         assert messages[0] == {"type": "list", "streams": ["configured"]}
         assert messages[-1]["fault"] is None
         for _ in range(2):
-            play(service, sender, name, 2)
+            play(name, 2, anew=True)
             messages += receive_until(ws, lambda x: x.get("stream") == name)
             service.http.delete(stream_path(name))
             messages += receive_until(ws, lambda x: x == {"type": "deleted", "stream": name})
@@ -150,8 +142,8 @@ def test_a_bad_query_is_refused(service, query):
         dial(service, **query).close()
 
 
-def test_leads_tell_sites_sides_and_mirrors(service, sender, name):
-    play(service, sender, name, 1, channels=["EEG C3-Ref", "EEG C4-Ref", "Cz", "ECG"])
+def test_leads_tell_sites_sides_and_mirrors(service, play, name):
+    play(name, 1, channels=["EEG C3-Ref", "EEG C4-Ref", "Cz", "ECG"])
     leads = [
         {"name": "C3", "side": "left", "mirror": "EEG C4-Ref", "eeg": True},
         {"name": "C4", "side": "right", "mirror": "EEG C3-Ref", "eeg": True},

@@ -1,9 +1,6 @@
 """`connection.js` as other people's pages use it."""
 
 import re
-import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.watching import RATE, configure, eventually, play, playing_live, tone
-from tests.running import RunningService, stream_path
+from tests.running import stream_path
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "page.html"
 
@@ -24,24 +21,6 @@ SUBSCRIBE = """async ([url, stream, options]) => {
     onStatus: (status) => statuses.push(status),
   });
 }"""
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    """Another origin: its folder and its address."""
-    folder = tmp_path_factory.mktemp("site")
-    (folder / "index.html").write_text('<link rel="icon" href="data:,">')
-    handler = partial(SimpleHTTPRequestHandler, directory=folder)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield folder, f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def service(chromium, site, tmp_path_factory):
-    with RunningService(tmp_path_factory.mktemp("service"), "--allow-origin", site[1]) as running:
-        yield running
 
 
 @pytest.fixture
