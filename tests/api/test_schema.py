@@ -11,7 +11,7 @@ def test_no_request_that_schemathesis_makes_gives_a_500(service, sender):
     service.wait_until("fuzzed", lambda stream: stream["counters"]["messages"])
     schema = schemathesis.openapi.from_url(f"{service.url}/openapi.json")
     operations = [result.ok() for result in schema.get_all_operations()]
-    assert len(operations) == 18
+    assert len(operations) == 22
     statuses = set()
 
     for operation in operations:

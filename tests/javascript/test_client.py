@@ -1,10 +1,12 @@
 """The client as the service serves it, in a page of another origin."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
+from tests.dashboard.proxy import reverse_proxy
 from tests.dashboard.watching import eventually
 from tests.running import RunningService, stream_path
 
@@ -135,3 +137,37 @@ def test_a_token_is_sent_and_a_wrong_one_is_told(page, load, site, tmp_path):
         page.evaluate(SUBSCRIBE, {})
         ask(page, "client.configure('bed', {})")
         eventually(page, lambda: page.evaluate("window.streams?.bed?.state") == "waiting")
+
+
+def test_it_leaves_a_node_that_answers_but_is_not_ready(page, service, site, load, play):
+    play("elsewhere", 2)
+    beat = json.dumps({"type": "heartbeat", "time": 0, "fault": "no quorum"})
+    page.route_web_socket(re.compile("/cut-off/"), lambda socket: socket.send(beat))
+    page.route("**/cut-off/readyz", lambda route: route.fulfill(status=503))
+    load(url=[f"{site[1]}/cut-off", service.url])
+    page.evaluate(SUBSCRIBE, {"streams": ["elsewhere"], "kind": "filtered", "since": 0})
+    eventually(page, lambda: seen(page, "elsewhere") == [0, 1])
+    assert "disconnected the node isn't ready" in page.evaluate("statuses")
+
+
+def test_it_finds_its_service_under_a_proxys_prefix(page, service, load, play):
+    play("behind", 2)
+    with reverse_proxy() as proxy:
+        proxy.target = service.url
+        load(proxy)
+        assert ask(page, "client.describe('behind')")["name"] == "behind"
+        page.evaluate(SUBSCRIBE, {"streams": ["behind"], "kind": "filtered", "since": 0})
+        eventually(page, lambda: seen(page, "behind") == [0, 1])
+
+
+def test_a_description_older_than_the_alerts_does_not_undo_them(page, load):
+    def alert(name, index, state):
+        return {"type": "alert", "stream": "a", "name": name, "index": index, "state": state}
+
+    old = {"type": "stream", "stream": "a", "name": "a", "alerts": [alert("low", 0, "raised")]}
+    script = [old, alert("low", 1, "cleared"), alert("high", 2, "raised"), old]
+    page.route_web_socket(re.compile("/ws"), lambda ws: [ws.send(json.dumps(x)) for x in script])
+    load()
+    page.evaluate(SUBSCRIBE, {})
+    eventually(page, lambda: page.evaluate("seen.length") >= len(script))
+    assert page.evaluate("streams.a.alerts") == [script[2]]

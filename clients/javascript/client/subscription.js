@@ -15,6 +15,7 @@ const PLAIN_SERIES = {
 export class Subscription {
   /** @type {Map<string, Schemas["Description"]>} */ streams = new Map();
   /** @type {Map<string, Schemas["Position"]>} */ #positions = new Map();
+  /** @type {Map<string, Map<string, Schemas["Alert"]>>} */ #lastAlerts = new Map();
   /** @type {Set<string> | undefined} Listed, but not yet described. */ #awaited;
   #options;
   #link;
@@ -65,14 +66,15 @@ export class Subscription {
     }
     const position = this.#positions.get(message.stream);
     if (position?.next) Object.assign(position.next, indexesAfter(message));
+    if (message.type === "skipped" && message.alerts) this.#lastAlerts.delete(message.stream);
+    if (message.type === "alert") this.#noteAlert(message);
     if (message.type === "stream") {
       if (position) position.created = message.created;
       this.#awaited?.delete(message.stream);
-      this.streams.set(message.stream, message);
+      this.#describe(message);
     }
-    const isChange = message.type === "alert" ? this.#takeAlert(message) : message.type === "stream";
     this.#options.onMessage?.(/** @type {import("./index.js").Message} */ (message));
-    if (isChange) this.#announce();
+    if (message.type === "stream" || message.type === "alert") this.#announce();
   }
 
   /** @param {string[]} names */
@@ -97,22 +99,31 @@ export class Subscription {
     this.#positions.set(position.stream, position);
   }
 
-  /** Whether the active alerts changed. A description may be ahead. @param {Schemas["Alert"]} alert */
-  #takeAlert(alert) {
-    const stream = this.streams.get(alert.stream);
-    const same = stream?.alerts.find(
-      (x) => x.name === alert.name && x.feature === alert.feature && x.channel === alert.channel,
-    );
-    if (!stream || (same && same.index >= alert.index)) return false;
-    const alerts = stream.alerts.filter((other) => other !== same);
-    if (alert.state === "raised") alerts.push(alert);
-    this.streams.set(alert.stream, { ...stream, alerts });
-    return true;
+  /** @param {Schemas["Alert"]} alert */
+  #noteAlert(alert) {
+    const last = this.#lastAlerts.get(alert.stream) ?? new Map();
+    this.#lastAlerts.set(alert.stream, last.set(subjectOf(alert), alert));
+    const description = this.streams.get(alert.stream);
+    if (description) this.#describe(description);
+  }
+
+  /**
+   * Around a replay a description may be ahead of the alerts or behind them, so the newer wins.
+   * @param {Schemas["Description"]} description
+   */
+  #describe(description) {
+    const newest = new Map(description.alerts.map((alert) => [subjectOf(alert), alert]));
+    for (const [subject, alert] of this.#lastAlerts.get(description.name) ?? []) {
+      if (alert.index > (newest.get(subject)?.index ?? -1)) newest.set(subject, alert);
+    }
+    const alerts = [...newest.values()].filter((alert) => alert.state === "raised");
+    this.streams.set(description.name, { ...description, alerts });
   }
 
   /** @param {string} stream */
   #forget(stream) {
     this.#positions.delete(stream);
+    this.#lastAlerts.delete(stream);
     const wasAwaited = this.#awaited?.delete(stream);
     const wasKnown = this.streams.delete(stream);
     if (wasKnown && !this.#isClosed) this.#options.onMessage?.({ type: "deleted", stream });
@@ -122,6 +133,11 @@ export class Subscription {
   #announce() {
     if (!this.#awaited?.size && !this.#isClosed) this.#options.onStreams?.(this.streams);
   }
+}
+
+/** @param {Schemas["Alert"]} alert */
+function subjectOf({ name, feature, channel }) {
+  return JSON.stringify([name, feature, channel]);
 }
 
 /** By series, the index that follows a message. @param {Schemas["Message"]} message */

@@ -101,6 +101,7 @@ class Session:
             batch = await run_in_threadpool(self._encode_some, records)
             for record, message in batch:
                 await self._send_in_place(record, message, self._feed.status or found.status)
+                await asyncio.sleep(0)  # to let other clients in, and to notice a hang-up
         return bool(batch)
 
     def _encode_some(self, records: Iterator[Record]) -> list[tuple[Record, str | bytes]]:
