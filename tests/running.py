@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+import zlib
 from pathlib import Path
 from urllib.parse import quote, urlencode
 
@@ -32,8 +33,17 @@ def stream_path(name, route=""):
     return f"/v1/streams/{quote(name, safe='')}{route and '/'}{route}"
 
 
+def cluster_flags(urls, folder, partitions=2):
+    """Nodes that are given the same folder are of one cluster."""
+    name, urls = f"test-{zlib.crc32(str(folder).encode())}", ",".join(urls)
+    return ["--cluster", urls, "--cluster-name", name, "--cluster-partitions", partitions]
+
+
 class RunningService:
     """A context manager. Its ports and its data folder stay the same across restarts."""
+
+    brokers = None
+    """While this is set to some URLs, each new service is the one node of a cluster on them."""
 
     def __init__(
         self, folder, *flags, config=None, token=None, env=None, command="serve", module="livetaper"
@@ -44,6 +54,8 @@ class RunningService:
         self.url, self.endpoint = "http://127.0.0.1:0", "tcp://127.0.0.1:*"
         self.process = None
         self._command = [sys.executable, "-m", module, command, "--data-dir", self.data_dir, *flags]
+        if self.brokers and "--cluster" not in flags:
+            self._command += cluster_flags(self.brokers, folder)
         if config is not None:
             (self.folder / "config.toml").write_text(config, encoding="utf-8")
             self._command += ["--config", self.folder / "config.toml"]

@@ -33,8 +33,10 @@ from livetaper.webhooks.receiver import Webhook
 
 log = logging.getLogger(__name__)
 
-_PATHS = ("data_dir", "tls_cert", "tls_key", "curve_key", "curve_client")
+_CLUSTER_PATHS = ("cluster_credentials", "cluster_ca", "cluster_cert", "cluster_key")
+_PATHS = ("data_dir", "tls_cert", "tls_key", "curve_key", "curve_client", *_CLUSTER_PATHS)
 _TOKENS = ("token", "read_token")
+_NATS_URL = r"(nats|tls)://([^\s/?#]+@)?([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?/?"
 _BACKSLASH_HINT = "put a path with backslashes in 'single quotes'"
 
 _OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
@@ -79,6 +81,15 @@ class Config(StrictModel):
     curve_key: _Path | None = None
     curve_client: Annotated[tuple[_Path, ...], _OneOrMore] = ()
 
+    cluster: _Texts = ()
+    """The NATS servers' URLs. With any, this is a node of a cluster, and has no data folder."""
+    cluster_name: str = Field(default="livetaper", pattern=r"^[A-Za-z0-9-]{1,64}$")
+    cluster_partitions: int | None = Field(default=None, ge=1, le=1024)
+    cluster_credentials: _Path | None = None
+    cluster_ca: _Path | None = None
+    cluster_cert: _Path | None = None
+    cluster_key: _Path | None = None
+
     stall_seconds: float = Field(default=5.0, ge=0.1)
     retention: Retention = Retention()
     limits: Capacity = Capacity()
@@ -113,6 +124,8 @@ class Config(StrictModel):
             )
         if self.tls_key and not self.tls_cert:
             raise ValueError("--tls-key needs --tls-cert")
+        if self.cluster_key and not self.cluster_cert:
+            raise ValueError("--cluster-key needs --cluster-cert")
         if self.curve_client and not self.curve_key:
             raise ValueError("--curve-client needs the service's own key; give --curve-key")
         return self
@@ -123,6 +136,11 @@ class Config(StrictModel):
         if len(set(names)) < len(names):
             raise ValueError("sources: give each a `stream` of its own")
         return self
+
+    @property
+    def declared(self) -> dict[str, Settings]:
+        """The streams that exist before any sample has come."""
+        return {source.stream: Settings.parse({}) for source in self.sources} | self.streams
 
     @property
     def input_is_open(self) -> bool:
@@ -144,6 +162,8 @@ def load_config(file: Path | None, overrides: Mapping[str, Any]) -> Config:
     for name in _TOKENS:
         _check_tokens(name, given.get(name, []))
     _refuse_tokens_in_tables(given.values())
+    if "cluster" in given:
+        given["cluster"] = _split_urls(given["cluster"])
     try:
         return Config.model_validate(given)
     except ValidationError as error:
@@ -155,6 +175,17 @@ def _check_tokens(name: str, given: Any) -> None:
     for token in given if isinstance(given, list | tuple) else [given]:
         if not isinstance(token, str) or not re.fullmatch(r"[!-~]+", token):
             raise SettingsError(f"{name}: use ASCII letters, digits and punctuation, with no space")
+
+
+def _split_urls(given: Any) -> list[str]:
+    # Apart from the model too, since a URL may hold a password.
+    texts = given if isinstance(given, list | tuple) else [given]
+    urls = [url.strip() for text in texts for url in str(text).split(",")]
+    if not urls or not all(re.fullmatch(_NATS_URL, url) for url in urls):
+        raise SettingsError(
+            "cluster: write it as nats://HOST:PORT,nats://HOST:PORT, or with tls://"
+        )
+    return urls
 
 
 def _refuse_tokens_in_tables(values: Iterable[Any]) -> None:

@@ -9,23 +9,25 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import zmq
+from starlette.types import ASGIApp
 
 from livetaper.api.app import create_app
 from livetaper.api.backend import Backend
 from livetaper.api.hub import Hub
 from livetaper.api.web_server import WebServer, listen
+from livetaper.cluster import require_nats
 from livetaper.config import Config
 from livetaper.history.sqlite.store import SqliteStore
 from livetaper.ingest.curve import Curve
 from livetaper.ingest.inlet import Inlet
-from livetaper.settings import Settings
 from livetaper.stream.local import LocalOperations
+from livetaper.stream.operations import Delivery, Operations
 from livetaper.stream.planner import Planner
 from livetaper.stream.registry import Registry
-from livetaper.stream.worker import Worker
+from livetaper.stream.socket_worker import SocketWorker
 
 log = logging.getLogger("livetaper")
 
@@ -38,6 +40,23 @@ class Running(NamedTuple):
     endpoint: str | None
     """Where a publisher on this machine can connect."""
     stopping: threading.Event
+
+
+class _Worker(Protocol):
+    deliver: Callable[[list[Delivery]], object]
+
+    def run(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+
+class _Streams(NamedTuple):
+    """A back end."""
+
+    worker: _Worker
+    operations: Operations
+    place: str
+    guard: Callable[[ASGIApp], ASGIApp] = lambda app: app
 
 
 def serve(
@@ -55,16 +74,10 @@ def serve(
         curve = Curve(config.curve_key, config.curve_client) if config.curve_key else None
         listener = stack.enter_context(listen(config.host, config.port))
         inlets, endpoint = _open_inlets(stack, config, curve, private_bind)
-        store = stack.enter_context(closing(SqliteStore(config.data_dir, config.retention)))
-        declared = {source.stream: Settings.parse({}) for source in config.sources} | config.streams
-        registry = Registry(store, Planner(declared, config.limits), config.stall_seconds)
-        worker, hub = Worker(registry, store, inlets, config.webhooks), Hub(config.limits.clients)
-        server = WebServer(
-            config,
-            create_app(
-                config, Backend(LocalOperations(worker), hub, curve, config.metrics.features)
-            ),
-        )
+        streams = (_join_cluster if config.cluster else _open_folder)(stack, config, inlets)
+        hub = Hub(config.limits.clients)
+        app = create_app(config, Backend(streams.operations, hub, curve, config.metrics.features))
+        server = WebServer(config, streams.guard(app))
         running = Running(
             _url(config, listener), endpoint and _reachable(endpoint), threading.Event()
         )
@@ -74,7 +87,7 @@ def serve(
         def announce() -> None:
             if config.input_is_open:
                 log.warning("Anyone who can reach %s can publish; set --curve-key", endpoint)
-            log.info("History is in %s", config.data_dir)
+            log.info("History is in %s", streams.place)
             log.info("Serving on %s, taking samples on %s", running.url, endpoint or "no address")
             guest.start()
 
@@ -83,13 +96,28 @@ def serve(
             if guest.is_alive():
                 guest.join(_GUEST_SECONDS)
 
-        asyncio.run(_run(server, listener, worker, hub, announce, take_leave))
+        asyncio.run(_run(server, listener, streams.worker, hub, announce, take_leave))
+
+
+def _open_folder(stack: ExitStack, config: Config, inlets: list[Inlet]) -> _Streams:
+    store = stack.enter_context(closing(SqliteStore(config.data_dir, config.retention)))
+    registry = Registry(store, Planner(config.declared, config.limits), config.stall_seconds)
+    worker = SocketWorker(registry, store, inlets, config.webhooks)
+    return _Streams(worker, LocalOperations(worker), str(config.data_dir))
+
+
+def _join_cluster(stack: ExitStack, config: Config, inlets: list[Inlet]) -> _Streams:
+    require_nats()
+    from livetaper.cluster.node import Node
+
+    node = stack.enter_context(closing(Node(config, inlets)))
+    return _Streams(node, node.operations, f"the cluster {config.cluster_name!r}", node.guard)
 
 
 async def _run(
     server: WebServer,
     listener: socket.socket,
-    worker: Worker,
+    worker: _Worker,
     hub: Hub,
     announce: Callable[[], None],
     take_leave: Callable[[], None],

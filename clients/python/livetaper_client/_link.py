@@ -5,6 +5,7 @@ import json
 import os
 import re
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -43,6 +44,7 @@ _OPTIONS: dict[int, int | bytes] = {
     zmq.TCP_KEEPALIVE_INTVL: 5,
 }
 _REDIAL_SECONDS = 1.0
+_CONNECT_SECONDS = 2.0  # that each of several endpoints gets
 _REBIND_SECONDS = 0.1
 _FOR_EVER_SECONDS = 2**31 // 1000  # ZeroMQ counts milliseconds in 32 bits
 
@@ -70,12 +72,14 @@ class Link:
     def __init__(
         self,
         stream: str,
-        endpoint: str,
+        endpoints: Sequence[str],
         bind: bool,
         server_key: KeyFile | None,
         client_key: KeyFile | None,
     ) -> None:
-        self.endpoint = endpoint
+        self._endpoints = endpoints
+        self._dials = self._joins = 0
+        self.has_choice = len(endpoints) > 1
         self.listeners = 0
         self._token = os.urandom(8).hex()
         self._answer = re.compile(_ANSWER % self._token.encode(), re.DOTALL)
@@ -84,21 +88,27 @@ class Link:
         self._handshake_failure: int | None = None
         self._redial_at: float | None = None
         self._fell_silent = False
-        self._options = _OPTIONS | {zmq.IPV6: int("[" in endpoint)}
-        self._options |= _curve_options(server_key, client_key)
+        self._move_on_at = 0.0
+        self._options = _OPTIONS | _curve_options(server_key, client_key)
         self._context = zmq.Context()
         try:
             self._open()
         except zmq.ZMQError as error:
             self.close(linger=0)
             raise ClientError(
-                f"can't {'bind' if bind else 'connect'} to {endpoint!r}: "
+                f"can't {'bind' if bind else 'connect'} to {self.endpoint!r}: "
                 f"{zmq.strerror(error.errno or 0)}; an endpoint looks like tcp://127.0.0.1:5555"
             ) from error
 
+    @property
+    def endpoint(self) -> str:
+        """The one that is being tried."""
+        return self._endpoints[self._dials % len(self._endpoints)]
+
     def send(self, message: Message, receipt: bool) -> bool:
         """False where the connection has no room for it yet."""
-        header = message.header | {"publisher": self._token}
+        # By the connection's number, a cluster knows what a node that was left passes on late.
+        header = message.header | {"publisher": self._token, "connection": self._joins}
         if receipt:  # every publisher hears every receipt, so ours carry the token
             header["receipt"] = f"{self._token}-{message.number}"
         parts = [self._topic, json.dumps(header).encode(), message.payload]
@@ -114,10 +124,13 @@ class Link:
         with contextlib.suppress(zmq.Again):
             while not self._socket.closed:
                 self._read(self._socket.recv(zmq.NOBLOCK), replies)
+        if self.has_choice and not self.listeners and time.monotonic() > self._move_on_at:
+            self.redial()
         return replies
 
     def redial(self) -> None:
         """Starts again with a new socket, so nothing of the old connection is left in the way."""
+        self._dials += 1
         self._fell_silent |= self.listeners > 0
         self.listeners, self._redial_at = 0, None
         self._close_socket(linger=0)
@@ -139,7 +152,8 @@ class Link:
             )
         if self._bind:
             return f"no service has connected to {self.endpoint}; give it to `serve --connect`"
-        return f"no service is listening at {self.endpoint}; start one with `livetaper serve`"
+        tried = ", ".join(self._endpoints)
+        return f"no service is listening at {tried}; start one with `livetaper serve`"
 
     def close(self, linger: float) -> bool:
         """False where messages were still unsent after `linger` seconds."""
@@ -149,7 +163,9 @@ class Link:
         return time.monotonic() - started < 0.99 * linger
 
     def _open(self) -> None:
+        self._move_on_at = time.monotonic() + _CONNECT_SECONDS
         self._socket = self._context.socket(zmq.XPUB)
+        self._socket.ipv6 = "[" in self.endpoint
         # The usual name comes from a descriptor, which a new socket may share with the last.
         self._monitor = self._socket.get_monitor_socket(
             _HANDSHAKE_FAILURES | zmq.EVENT_HANDSHAKE_SUCCEEDED, f"inproc://{os.urandom(8).hex()}"
@@ -170,6 +186,7 @@ class Link:
             self._socket.setsockopt(zmq.SUBSCRIBE if subscribing else zmq.UNSUBSCRIBE, topic)
             self.listeners = max(0, self.listeners + (1 if subscribing else -1))
             replies.joined |= subscribing
+            self._joins += subscribing
             self._fell_silent = False
         elif not subscribing:
             return

@@ -14,6 +14,7 @@ _CROWD_RECEIPTS_PER_SECOND = 100
 
 _SHORTEST_SILENCE_SECONDS = 0.5
 _USUAL_SILENCE_SECONDS = 10.0
+_SILENCE_WITH_A_CHOICE_SECONDS = 4.0
 _LONGEST_SILENCE_SECONDS = 300.0
 _PATIENCE_KEPT_PER_RECEIPT = 0.9
 
@@ -50,10 +51,13 @@ class ReceiptSchedule:
 class RedialSchedule:
     """A busy service looks like a hung link, so patience grows until receipts come in time."""
 
-    def __init__(self, timeout: float) -> None:
+    def __init__(self, timeout: float, has_choice: bool) -> None:
         self._timeout = timeout
-        self._usual = max(_SHORTEST_SILENCE_SECONDS, min(_USUAL_SILENCE_SECONDS, timeout / 3))
+        usual = _SILENCE_WITH_A_CHOICE_SECONDS if has_choice else _USUAL_SILENCE_SECONDS
+        self._usual = max(_SHORTEST_SILENCE_SECONDS, min(usual, timeout / 3))
         self._patience = self._usual
+        # One node's fault must not make it slow to leave the next.
+        self._kept = 0.0 if has_choice else _PATIENCE_KEPT_PER_RECEIPT
         self._silent_since = time.monotonic()
 
     def is_due(self, is_connected: bool, is_awaited: bool) -> bool:
@@ -66,7 +70,7 @@ class RedialSchedule:
         self._silent_since = time.monotonic()
 
     def note_receipt(self) -> None:
-        self._wait_for(max(2 * self._silence, _PATIENCE_KEPT_PER_RECEIPT * self._patience))
+        self._wait_for(max(2 * self._silence, self._kept * self._patience))
 
     def note_redial(self, was_connected: bool) -> None:
         self._wait_for(2 * self._patience if was_connected else self._patience)

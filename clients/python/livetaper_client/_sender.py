@@ -35,7 +35,8 @@ class Sender:
         self._link, self._outbox = link, outbox
         self.lossless, self._timeout = lossless, timeout
         self.dropped = 0
-        self._receipts, self._redials = ReceiptSchedule(outbox.window), RedialSchedule(timeout)
+        self._receipts = ReceiptSchedule(outbox.window)
+        self._redials = RedialSchedule(timeout, link.has_choice)
         # Not a Condition or an Event, which Ctrl-C can leave locked for good.
         self._lock = threading.Lock()
         self._wakeups: queue.SimpleQueue[None] = queue.SimpleQueue()

@@ -33,6 +33,7 @@ class Publisher:
 
     `channels` is a count or names. `start_time` is the Unix time of sample 0; by default the first
     block is taken to end as it is sent. With `bind`, the service connects to `to` instead.
+    For a cluster, `to` is a list or has commas, and it moves on to the next when one fails.
 
     When `buffer_bytes` are waiting, `send` drops the oldest and counts them in `dropped`, or with
     `lossless` waits for room. Any wait raises `UnreachableError` after `timeout` seconds without
@@ -47,7 +48,7 @@ class Publisher:
         sample_rate: float,
         channels: int | Sequence[str] = 1,
         *,
-        to: str = DEFAULT_ENDPOINT,
+        to: str | Sequence[str] = DEFAULT_ENDPOINT,
         unit: str | None = None,
         preset: str | None = None,
         start_time: float | None = None,
@@ -70,6 +71,13 @@ class Publisher:
             raise ValueError(f"timeout must be a positive number or math.inf, not {timeout}")
         if start_time is not None and not math.isfinite(start_time):
             raise ValueError(f"start_time must be Unix seconds, not {start_time}")
+        endpoints = [each.strip() for each in (to.split(",") if isinstance(to, str) else to)]
+        if len(endpoints) != 1 and (
+            bind or not endpoints or not all("://" in x for x in endpoints)
+        ):
+            raise ClientError(
+                f"can't use {to!r}: give endpoints like tcp://127.0.0.1:5555, and only one to bind"
+            )
 
         self.start_time = None if start_time is None else float(start_time)
         self.next_sample = 0
@@ -82,7 +90,7 @@ class Publisher:
         self._has_sent = False
         self._closed = False
 
-        link = Link(stream, to, bind, server_key, client_key)
+        link = Link(stream, endpoints, bind, server_key, client_key)
         self._sender = Sender(link, Outbox(buffer_bytes), lossless, timeout)
         atexit.register(self._close_at_exit)
 

@@ -36,7 +36,7 @@ def command(**options: Any) -> None:
     with TemporaryDirectory(prefix="livetaper-demo-") as scratch:
         # The demo's publishers hold no key, so they may need a way in that is theirs alone.
         private = f"ipc://{scratch}/input" if config.curve_key or not config.bind else None
-        serve(_for_demo(config, Path(scratch)), partial(_play, private), private)
+        serve(_for_demo(config, Path(scratch)), partial(play, private), private)
 
 
 def _stop_with_the_terminal() -> None:
@@ -56,7 +56,7 @@ def _for_demo(config: Config, scratch: Path) -> Config:
     return config.model_copy(update=changes)
 
 
-def _play(private: str | None, running: Running) -> None:
+def play(private: str | None, running: Running) -> None:
     endpoint = private or running.endpoint
     assert endpoint
     try:

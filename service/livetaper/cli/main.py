@@ -15,6 +15,7 @@ SUMMARIES = {
     "analyze": "Analyse a file offline, to npz, csv or png.",
     "match": "Find when a recording was made, from its mains hum.",
     "rescue": "Copy what is readable of a damaged store into a new folder.",
+    "copy": "Copy a data folder's streams and history into a cluster.",
     "keys": "Make CURVE keys for ZeroMQ input.",
 }
 

@@ -57,7 +57,7 @@ def _number(text: str) -> float:
 
 @click.command()
 @click.argument("source")
-@click.option("--to", default=DEFAULT_ENDPOINT, show_default=True, metavar="ENDPOINT")
+@click.option("--to", default=DEFAULT_ENDPOINT, show_default=True, metavar="ENDPOINT[,...]")
 @click.option("--stream", metavar="NAME", help="By default, the source's own name.")
 @click.option("--preset", type=click.Choice(["general", "eeg", "enf"], case_sensitive=False))
 @click.option(

@@ -49,12 +49,29 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         help="A publisher's public key, or a folder of them.",
     ),
 ]
+_CLUSTER_OPTIONS: list[Callable[[Any], Any]] = [
+    _option("--cluster", metavar="URL,URL,URL", help="The NATS servers of a cluster."),
+    _option("--cluster-name", metavar="NAME", help="Sets apart clusters that share servers."),
+    _option("--cluster-partitions", type=int, help="For a new cluster; 4 by default."),
+    _option("--cluster-credentials", help="A NATS .creds file.", **_FILE),
+    _option("--cluster-ca", help="Require TLS of NATS, from this PEM authority.", **_FILE),
+    _option("--cluster-cert", help="A PEM certificate to show to NATS.", **_FILE),
+    _option("--cluster-key", help="That certificate's PEM key.", **_FILE),
+]
+
+
+def _apply(options: list[Callable[[Any], Any]], command: Command) -> Command:
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def serve_options(command: Command) -> Command:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+    return _apply(_OPTIONS, command)
+
+
+def cluster_options(command: Command) -> Command:
+    return _apply(_CLUSTER_OPTIONS, command)
 
 
 def read_options(options: Mapping[str, Any]) -> "Config":
@@ -70,6 +87,7 @@ def read_options(options: Mapping[str, Any]) -> "Config":
 
 @click.command()
 @serve_options
+@cluster_options
 def command(**options: Any) -> None:
     """Run the service: samples in over ZeroMQ, spectra out over REST and websocket."""
     config = read_options(options)

@@ -1,4 +1,4 @@
-"""The one thread that reads the sockets, runs the engine and writes the store.
+"""The one thread that runs a store's streams and writes it, wherever their messages come from.
 
 Nothing reaches a client, and no publisher gets its receipt, before it is committed. Other threads
 reach the streams only through `call`.
@@ -6,23 +6,17 @@ reach the streams only through `call`.
 
 import asyncio
 import logging
-import math
-import socket
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, TypeVar
 
-import zmq
-
 from livetaper.errors import LivetaperError
-from livetaper.history.packing import unpack
 from livetaper.history.store import Store, StoreError
 from livetaper.ingest.backlog import Arrival
-from livetaper.ingest.inlet import Inlet
-from livetaper.ingest.intake import Intake
 from livetaper.stream.operations import Delivery
 from livetaper.stream.ownership import DisplacedError
 from livetaper.stream.recorder import Recorder
@@ -35,8 +29,7 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
-_TURN_SECONDS = 0.002  # of work between looks at the sockets
-_COMMIT_SECONDS = 0.01  # the longest that a busy worker holds news back, to share a commit
+_TURN_SECONDS = 0.002  # of work between looks for messages
 _TICK_SECONDS = 0.1
 # Samples are saved with their window's frame. These are for a window that is slow to fill.
 _SAVE_SECONDS = 5.0
@@ -48,23 +41,17 @@ _FALSE_STARTS = (
 )
 
 
-class Worker:
-    def __init__(
-        self,
-        registry: Registry,
-        store: Store,
-        inlets: Sequence[Inlet],
-        webhooks: Sequence[Webhook] = (),
-    ) -> None:
+class Worker(ABC):
+    commit_seconds = 0.01
+    """The longest that a busy worker holds news back, to share a commit."""
+
+    def __init__(self, registry: Registry, store: Store, webhooks: Sequence[Webhook]) -> None:
         self.webhooks = Dispatcher(webhooks, registry)
         self._started = time.monotonic()
         self.registry, self.store = registry, store
         self.recorder = Recorder(store, registry.update_of)
         self.deliver: Callable[[list[Delivery]], object] = lambda _: None
-        self._intake = Intake(inlets, registry.backlog, registry)
         self._calls: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
-        self._wake_reader, self._wake_writer = socket.socketpair()
-        self._wake_writer.setblocking(False)
         self._stopping = False
         self._urgent: set[Stream] = set()
         self._urgent_since = 0.0
@@ -72,8 +59,6 @@ class Worker:
         self._announced: dict[Stream, tuple[object, ...]] = {}
         self._may_prune = False
         self._chores: deque[Stream] = deque()
-        self._polled: list[Inlet] | None = None
-        self._poller = zmq.Poller()
         self._wall_offset = time.time() - time.monotonic()
 
     async def call(self, job: Callable[[], Result]) -> Result:
@@ -95,7 +80,6 @@ class Worker:
 
     def run(self) -> None:
         backlog = self.registry.backlog
-        self._resume_backlog()
         next_tick = worked = 0.0
         while not self._stopping:
             is_busy = backlog or self._may_prune or self._chores
@@ -104,8 +88,9 @@ class Worker:
             began = time.monotonic()
             while backlog and time.monotonic() < began + _TURN_SECONDS:
                 backlog.serve_next(self._take)
+            self._answer_calls()
             now = time.monotonic()
-            if self._urgent and (not backlog or now > self._urgent_since + _COMMIT_SECONDS):
+            if self._urgent and (not backlog or now > self._urgent_since + self.commit_seconds):
                 self.commit()
             if now >= next_tick:
                 next_tick = now + _TICK_SECONDS
@@ -117,27 +102,21 @@ class Worker:
             worked = time.monotonic() - began
         self._shut_down()
 
+    @abstractmethod
     def _wake_up(self) -> None:
-        with suppress(OSError):  # it has been woken already, or the worker has gone
-            self._wake_writer.send(b"\0")
+        """From any thread, make `_listen` return."""
 
+    @abstractmethod
     def _listen(self, wait: float, reading_seconds: float) -> None:
-        inlets, wake = self._intake.open_inlets(), self._wake_reader.fileno()
-        if inlets != self._polled:
-            self._polled, self._poller = inlets, zmq.Poller()
-            for each in (wake, *(inlet.socket for inlet in inlets)):
-                self._poller.register(each, zmq.POLLIN)
-        ready = dict(self._poller.poll(math.ceil(wait * 1000)))
-        for inlet in inlets:
-            if inlet.socket in ready:
-                self._intake.read(inlet, reading_seconds)
-        if wake in ready:
-            self._wake_reader.recv(65_536)
-            self._answer_calls()
+        """Move new messages to the backlog."""
+
+    @abstractmethod
+    def _shut_down(self) -> None:
+        """Runs stay open, and what still waits is kept, for the next worker to go on with."""
 
     def _take(self, arrival: Arrival) -> bool:
         stream = self.registry.streams[arrival.message.stream]
-        if stream.admission.is_stale(arrival):  # it gets no receipt, since it is being sent again
+        if self._is_stale(stream, arrival):  # it gets no receipt, since it is being sent again
             stream.state.counters.add(duplicates=1, duplicate_samples=len(arrival.message.samples))
             return True
         self.registry.wake(stream)
@@ -163,6 +142,9 @@ class Worker:
         arrival.message = rest or arrival.message
         return rest is None
 
+    def _is_stale(self, stream: Stream, arrival: Arrival) -> bool:
+        return stream.admission.is_stale(arrival)
+
     def _has_news(self, stream: Stream) -> bool:
         return bool(stream.output.outgoing) or self._outline(stream) != self._announced.get(stream)
 
@@ -180,6 +162,7 @@ class Worker:
 
     def commit(self, others: Collection[Stream] = ()) -> None:
         streams, self._urgent = self._urgent.union(others), set()
+        self.webhooks.enrol(streams)
         self.recorder.save(streams)
         deliveries = []
         for stream in streams:
@@ -224,7 +207,6 @@ class Worker:
 
     def _tick(self) -> None:
         registry, now = self.registry, time.monotonic()
-        self._intake.watch_peers()
         self._watch_wall_clock()
         has_chores = set(self._chores)
         for stream in list(registry.streams.values()):
@@ -255,26 +237,3 @@ class Worker:
         if abs(jump := offset - self._wall_offset) > _CLOCK_JUMP_SECONDS:
             log.warning("The wall clock jumped by %+.0f s; no history is deleted for that", jump)
         self._wall_offset = offset
-
-    def _resume_backlog(self) -> None:
-        with suppress(StoreError, ValueError):  # what can't be read shows as a gap
-            for entry in map(unpack, self.store.take_backlog()):
-                if entry["stream"] in self.registry.streams:
-                    self.registry.backlog.add(Arrival.from_entry(entry))
-
-    def _shut_down(self) -> None:
-        """Runs stay open, and what still waits is kept, for the next start to go on with."""
-        registry = self.registry
-        self._listen(0, reading_seconds=1.0)
-        self.webhooks.stop()
-        self.recorder.retry_now()
-        self.commit(list(registry.changed))
-        try:
-            self.store.keep_backlog(arrival.packed() for arrival in registry.backlog)
-        except StoreError as error:
-            log.error("Lost %d bytes of waiting messages: %s", registry.backlog.size, error)
-        else:
-            for arrival in registry.backlog:
-                arrival.answer()
-        self._wake_reader.close()
-        self._wake_writer.close()

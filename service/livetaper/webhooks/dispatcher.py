@@ -5,7 +5,7 @@ History is the queue. Each stream's row says how far each receiver has got, so t
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import orjson
@@ -31,6 +31,12 @@ class Dispatcher:
         for stream in registry.streams.values():  # a new receiver isn't sent the past
             known, present = stream.state.webhooks, _next_alert(stream)
             stream.state.webhooks = {x.key: known.get(x.key, present) for x in self._receivers}
+
+    def enrol(self, streams: Iterable[Stream]) -> None:
+        """Before a row is saved, or after a restart its receivers would pass for new ones."""
+        for stream in streams:
+            for receiver in self._receivers:
+                stream.state.webhooks.setdefault(receiver.key, 0)
 
     def step(self) -> None:
         for receiver in self._receivers:
