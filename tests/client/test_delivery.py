@@ -61,7 +61,8 @@ def test_a_publisher_that_binds_starts_again_when_its_link_is_silent():
         ThreadPoolExecutor() as pool,
     ):
         publisher.send([1.0])
-        assert scripted.read()[0] == scripted.read()[0]
+        first, again = scripted.read()[0], scripted.read()[0]
+        assert again == first | {"connection": first["connection"] + 1}
         pool.submit(scripted.read_run)
         publisher.close()
     assert publisher.dropped == 0
