@@ -144,7 +144,7 @@ def _divided_again(
 ) -> list[Piece]:
     """An undated part's offset may be luck, so it must fit clearly better than the dated ones."""
     choices: list[Probe | None] = []
-    errors = []
+    errors: list[Floats] = []
     for part, probe in sorted(zip(parts, probes, strict=True), key=lambda pair: not pair[1]):
         for peak in [*(probe.peaks[:1] if probe else []), *part.peaks]:
             differences = residuals(track, peak)

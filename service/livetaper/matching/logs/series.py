@@ -30,7 +30,9 @@ class Series:
         self.earliest = min(self.earliest, float(rows.times.min()))
         if not (known := np.isfinite(rows.frequency)).any():
             return
-        times, frequency = _in_order(Rows(*(each[known] for each in rows)))
+        times, frequency = _in_order(
+            Rows(rows.lines[known], rows.times[known], rows.frequency[known])
+        )
         if not self.runs:
             self.origin = float(times[0])
         runs = list(_each_second(times - self.origin, frequency))
