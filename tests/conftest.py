@@ -1,9 +1,17 @@
 import os
 
-from hypothesis import settings
-
 # Tests run side by side, and so do the services that they start.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_profile("seeded")
+
+def pytest_configure():
+    from hypothesis import settings
+
+    import livetaper.engine.pipeline  # noqa: F401 - it imports every kernel
+    from livetaper.engine import compiled
+
+    settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+    settings.load_profile("seeded")
+    # Compile once, for the workers and for services that are given another home folder.
+    os.environ["NUMBA_CACHE_DIR"] = str(compiled.cache_root())
+    compiled.compile_kernels()

@@ -1,6 +1,6 @@
 """Names for the array types. Docstrings give the axes."""
 
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,3 +10,26 @@ Complexes = NDArray[np.complexfloating[Any, Any]]
 Numbers = NDArray[np.inexact[Any]]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
+
+
+class Exactly(NamedTuple):
+    """The one kind of array that a kernel is compiled for."""
+
+    dtype: str
+    axes: int
+    foreign: bool = False
+    """Whether it may be strided or read-only. Loops over such an array are slower."""
+
+
+Vector = Annotated[Floats, Exactly("float64", 1)]
+Matrix = Annotated[Floats, Exactly("float64", 2)]
+Cube = Annotated[Floats, Exactly("float64", 3)]
+Vector32 = Annotated[Floats, Exactly("float32", 1)]
+Matrix32 = Annotated[Floats, Exactly("float32", 2)]
+Cube32 = Annotated[Floats, Exactly("float32", 3)]
+ComplexVector = Annotated[Complexes, Exactly("complex128", 1)]
+ComplexMatrix = Annotated[Complexes, Exactly("complex128", 2)]
+BoolVector = Annotated[Bools, Exactly("bool", 1)]
+BoolMatrix = Annotated[Bools, Exactly("bool", 2)]
+IntVector = Annotated[Ints, Exactly("int64", 1)]
+IntMatrix = Annotated[Ints, Exactly("int64", 2)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from livetaper.engine.arrays import Floats
+from livetaper.engine.compiled import compile_kernels
 from livetaper.engine.enf.tracker import SMOOTHING_LAG, EnfTracker
 from livetaper.engine.estimators.dbmt import Dbmt
 from livetaper.engine.estimators.estimate import Estimate, Estimator
@@ -68,6 +69,7 @@ class Pipeline:
     """Its events depend on the samples and the layout alone, not on how blocks are cut."""
 
     def __init__(self, layout: Layout) -> None:
+        compile_kernels()
         self.layout = layout
         settings = layout.settings
         self._windower = Windower(layout)

@@ -1,0 +1,138 @@
+"""How the engine's loops are compiled, with Numba.
+
+Python calls a `kernel`, whose annotations are its only signature. Kernels call `step`s. Every
+kernel is compiled before the first window, so no setting or sample type can make a stream wait.
+"""
+
+import hashlib
+import logging
+import os
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from platformdirs import user_cache_dir
+
+from livetaper.engine.arrays import Exactly
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
+
+_log = logging.getLogger(__name__)
+_pending: list[Any] = []
+_lock = threading.Lock()
+
+
+def kernel(function: Function) -> Function:
+    """Takes numbers, the arrays of `arrays.py`, and named tuples of those."""
+    compiled = numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    _pending.append(compiled)
+    return cast(Function, compiled)
+
+
+def step(function: Function) -> Function:
+    """Compiled into each kernel that calls it. From Python it is the plain function."""
+    register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return function
+
+
+def compile_kernels() -> None:
+    """Load every imported kernel from the cache, or compile it. Only the first call takes time."""
+    with _lock:
+        folders = [_cache_folder(each.py_func) for each in _pending]
+        if not all(any(folder.rglob("*.nbi")) for folder in folders):
+            _log.warning(
+                "compiling the engine for this machine, which takes about 20 s; later starts "
+                "load it from %s",
+                cache_root(),
+            )
+        cached = [_compile(each, folder) for each, folder in zip(_pending, folders, strict=True)]
+        _pending.clear()
+        if not all(cached):
+            _log.warning(
+                "cannot write to %s, so every start compiles again: set NUMBA_CACHE_DIR to a "
+                "folder that this user can write to",
+                cache_root(),
+            )
+
+
+def _compile(dispatcher: Any, folder: Path) -> bool:
+    """Gives whether the result is in the cache."""
+    hints = get_type_hints(dispatcher.py_func, include_extras=True)
+    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    cached = _use_cache(dispatcher, folder)
+    try:
+        dispatcher.compile(signature)
+    except OSError:  # a full disk; Numba saves last, so the kernel itself is ready
+        cached = False
+    dispatcher.disable_compile()
+    return cached
+
+
+def _use_cache(dispatcher: Any, folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    if not os.access(folder, os.W_OK):
+        return False
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        config.CACHE_DIR = usual
+    return True
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    if hasattr(hint, "_fields"):
+        fields = get_type_hints(hint, include_extras=True).values()
+        return numba.types.BaseTuple.from_types([_numba_type(each) for each in fields], hint)
+    array: Exactly = hint.__metadata__[0]
+    element = numba.from_dtype(np.dtype(array.dtype))
+    return numba.types.Array(element, array.axes, "A" if array.foreign else "C", array.foreign)
+
+
+def cache_root() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("livetaper", appauthor=False))
+
+
+def _cache_folder(function: FunctionType) -> Path:
+    """Numba notices a change in a kernel's own file only, so the rest goes in the folder's name."""
+    return cache_root() / f"{function.__name__}-{_fingerprint(function)}"
+
+
+@cache
+def _fingerprint(function: FunctionType) -> str:
+    """A digest of a function's file, and of the functions, tuples and constants that it names."""
+    digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
+    digest.update(repr((numba.__version__, sorted(_OPTIONS["fastmath"]))).encode())
+    names = function.__code__.co_names
+    scopes = [function.__globals__]
+    scopes += [
+        vars(module)
+        for module in map(function.__globals__.get, names)
+        if isinstance(module, ModuleType) and module.__name__.startswith("livetaper")
+    ]
+    named = [scope[name] for scope in scopes for name in names if name in scope]
+    for value in [*named, *function.__annotations__.values()]:
+        value = getattr(value, "py_func", value)
+        if isinstance(value, FunctionType):
+            digest.update(_fingerprint(value).encode())
+        elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
+            digest.update(repr(np.asarray(value).tolist()).encode())
+        else:
+            digest.update(repr(getattr(value, "_fields", "")).encode())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,106 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from livetaper.engine.arrays import Vector, Vector32
+from livetaper.engine.compiled import compile_kernels, kernel
+from livetaper.engine.numerics import exp32, log32, median, select
+
+
+@kernel
+def exp_and_log(x: Vector32, exps: Vector32, logs: Vector32):
+    for place in range(len(x)):
+        exps[place], logs[place] = exp32(x[place]), log32(x[place])
+
+
+@kernel
+def ranked_and_median(values: Vector, rank: int):
+    return select(values, rank), median(values)
+
+
+def approximations(x):
+    compile_kernels()
+    exps, logs = np.empty((2, len(x)), np.float32)
+    exp_and_log(x, exps, logs)
+    return exps, logs
+
+
+def test_exp_is_as_exact_as_its_argument():
+    x = np.linspace(-87, 87, 1_000_001, dtype=np.float32)
+    error = approximations(x)[0] / np.exp(x.astype(float)) - 1
+    assert (np.abs(error) < 1.2e-7 * (2 + np.abs(x))).all()
+
+
+def test_log_is_exact_to_single_precision():
+    x = np.concatenate([np.geomspace(1e-37, 3e38, 500_000), np.linspace(0.5, 2, 500_000)])
+    x = x.astype(np.float32)
+    np.testing.assert_allclose(approximations(x)[1], np.log(x.astype(float)), rtol=4e-7)
+
+
+def test_nan_stays_nan_and_exp_stays_finite():
+    exps, logs = approximations(np.array([np.nan, np.inf, -np.inf] * 20, np.float32))
+    assert np.isnan(logs[::3]).all()
+    np.testing.assert_allclose(exps, [np.nan, np.exp(87), np.exp(-87)] * 20, rtol=1e-5)
+
+
+@given(st.lists(st.integers(-3, 3) | st.floats(-1e9, 1e9), min_size=1), st.integers(0, 99))
+def test_selection_agrees_with_sorting(values, rank):
+    compile_kernels()
+    rank %= len(values)
+    expected = sorted(values)[rank], np.median(values)
+    assert ranked_and_median(np.array(values, float), rank) == expected
+
+
+def test_another_type_is_refused_and_never_compiled():
+    compile_kernels()
+    with pytest.raises(TypeError):
+        ranked_and_median(np.ones(3, np.float32), 0)
+
+
+CALLER = """
+from livetaper.engine.compiled import compile_kernels, kernel
+from callee import scaled
+
+@kernel
+def call(x: float):
+    return scaled(x)
+
+compile_kernels()
+print(call(1.0))
+"""
+CALLEE = """
+from livetaper.engine.compiled import step
+
+@step
+def scaled(x):
+    return {} * x
+"""
+
+
+def run(folder, cache):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
+    command = [sys.executable, folder / "caller.py"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    return float(done.stdout), done.stderr
+
+
+def test_the_cache_is_used_until_a_step_in_another_file_changes(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(2))
+    assert "compiling" in run(tmp_path, tmp_path / "cache")[1]
+    assert run(tmp_path, tmp_path / "cache") == (2, "")
+    (tmp_path / "callee.py").write_text(CALLEE.format(3))
+    assert run(tmp_path, tmp_path / "cache")[0] == 3
+
+
+def test_it_runs_without_a_cache_and_says_how_to_get_one(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(2))
+    result, said = run(tmp_path, tmp_path / "caller.py" / "below a file")
+    assert result == 2
+    assert "set NUMBA_CACHE_DIR" in said
