@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from livetaper.engine.arrays import Floats
+from livetaper.engine.arrays import BoolVector, Floats, Matrix
 from livetaper.engine.compiled import compile_kernels
 from livetaper.engine.enf.tracker import SMOOTHING_LAG, EnfTracker
 from livetaper.engine.estimators.dbmt import Dbmt
@@ -17,6 +17,7 @@ from livetaper.engine.events import Event, Frame, Kind, Parameters
 from livetaper.engine.features.extractor import FeatureExtractor
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening import Screen
+from livetaper.engine.screening.faults import FLAT
 from livetaper.engine.snapshot import from_plain, to_plain
 from livetaper.engine.tapers import TaperBank
 from livetaper.engine.windows import Windower
@@ -29,7 +30,9 @@ class WindowFacts:
     index: int
     multitaper: Floats
     flags: list[list[str]]
-    features: dict[str, Floats]
+    measured: BoolVector
+    """Usable and not flat: a dead lead has a spectrum, but not the patient's."""
+    features: Matrix
 
 
 @dataclass
@@ -137,6 +140,7 @@ class Pipeline:
             index=state.windows,
             multitaper=np.where(observation.usable[:, None], observation.power, np.nan),
             flags=screened.flags,
+            measured=screened.usable & (screened.faults & FLAT == 0),
             features=self._features.of_window(screened),
         )
         state.windows += 1
@@ -159,15 +163,6 @@ class Pipeline:
     def _frames(
         self, kind: Kind, windows: list[WindowFacts], estimates: list[Estimate]
     ) -> list[Frame]:
-        own = np.concatenate([facts.multitaper for facts in windows])
-        for row, words in enumerate(words for facts in windows for words in facts.flags):
-            if "flat" in words:  # a dead lead has a spectrum, but not the patient's
-                own[row] = np.nan
-        spectral = self._features.of_spectra(
-            np.concatenate([estimate.power for estimate in estimates]),
-            np.concatenate([estimate.log_variance for estimate in estimates]),
-            own,
-        )
         # Copies, so that a caller who edits a filtered frame can't change the smoothed one.
         return [
             Frame(
@@ -179,7 +174,13 @@ class Pipeline:
                 upper=estimate.upper,
                 multitaper=facts.multitaper.copy(),
                 flags=[list(words) for words in facts.flags],
-                features=features | {name: each.copy() for name, each in facts.features.items()},
+                features=self._features.of_frame(
+                    np.ascontiguousarray(estimate.power, np.float64),
+                    np.ascontiguousarray(estimate.log_variance, np.float32),
+                    np.ascontiguousarray(facts.multitaper, np.float64),
+                    facts.measured,
+                    facts.features,
+                ),
             )
-            for facts, estimate, features in zip(windows, estimates, spectral, strict=True)
+            for facts, estimate in zip(windows, estimates, strict=True)
         ]

@@ -3,6 +3,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import livetaper
+from livetaper.engine.compiled import compile_kernels
 from livetaper.engine.features.extractor import FeatureExtractor
 from livetaper.engine.layout import plan_layout
 from livetaper.engine.tapers import TaperBank
@@ -17,7 +18,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 def features_of(density, **settings):
     layout = plan_layout(RATE, 1, livetaper.Settings(**{"preset": "eeg"} | settings))
     power = density(layout.freqs)[None]
-    (features,) = FeatureExtractor(layout, TaperBank(layout)).of_spectra(power, 0 * power, power)
+    extractor = FeatureExtractor(layout, TaperBank(layout))
+    compile_kernels()
+    certain, of_window = np.zeros(power.shape, np.float32), np.zeros((4, 1))
+    features = extractor.of_frame(power, certain, power, np.array([True]), of_window)
     return {name: values.item() for name, values in features.items()}
 
 

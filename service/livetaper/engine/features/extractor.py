@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from livetaper.engine.arrays import Floats
+from livetaper.engine.arrays import BoolVector, Floats, Matrix, Matrix32
 from livetaper.engine.features.aeeg import Aeeg, AeegState
 from livetaper.engine.features.asymmetry import Asymmetry
 from livetaper.engine.features.quality import Quality, QualityState
@@ -13,6 +13,7 @@ from livetaper.engine.features.suppression import Suppression, SuppressionState
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening import Screened
 from livetaper.engine.tapers import TaperBank
+from livetaper.feature_names import feature_names
 
 
 @dataclass
@@ -25,7 +26,7 @@ class FeatureState:
 class FeatureExtractor:
     def __init__(self, layout: Layout, bank: TaperBank) -> None:
         self._spectral = SpectralFeatures(layout, bank)
-        self._channels = len(layout.channels)
+        self._names = feature_names(layout.settings.preset, layout.settings.bands)
         self._quality = Quality(layout)
         self._is_eeg = layout.montage.is_eeg
         eeg = layout.settings.preset == "eeg"
@@ -38,31 +39,31 @@ class FeatureExtractor:
             self._aeeg.fresh() if self._aeeg else None,
         )
 
-    def of_window(self, screened: Screened) -> dict[str, Floats]:
-        """Time-domain features, each (channels,). Called once for each window, in order."""
-        state, features = self.state, {}
+    def of_window(self, screened: Screened) -> Matrix:
+        """The time-domain features, (features, channels). Called once for each window, in order."""
+        state, rows = self.state, []
         if self._suppression and state.suppression:
-            features["suppression_ratio"] = self._suppression.ratio(state.suppression, screened)
+            rows.append(self._suppression.ratio(state.suppression, screened))
         if self._aeeg and state.aeeg:
-            features["aeeg_low"], features["aeeg_high"] = self._aeeg.margins(state.aeeg, screened)
-        features = {name: np.where(self._is_eeg, each, np.nan) for name, each in features.items()}
-        features["quality"] = self._quality.rate(state.quality, screened.faults)
-        return features
+            rows.extend(self._aeeg.margins(state.aeeg, screened))
+        rows = [np.where(self._is_eeg, each, np.nan) for each in rows]
+        return np.array([*rows, self._quality.rate(state.quality, screened.faults)])
 
-    def of_spectra(
-        self, power: Floats, log_variance: Floats, multitaper: Floats
-    ) -> list[dict[str, Floats]]:
-        """The spectral features of one window or more: (windows · channels, bins) in.
+    def of_frame(
+        self,
+        power: Matrix,
+        log_variance: Matrix32,
+        multitaper: Matrix,
+        measured: BoolVector,
+        of_window: Matrix,
+    ) -> dict[str, Floats]:
+        """All of a frame's features, each a row of one fresh table. Spectra are (channels, bins).
 
-        `multitaper` is each window's own estimate. Where that is NaN so are the features, since a
-        held value would pass for a measured one.
+        `multitaper` is the window's own estimate. A channel that is not `measured` has no spectral
+        features, since a held value would pass for a measured one.
         """
-        names, table = self._spectral.names, self._spectral.measure(power, log_variance, multitaper)
-        by_window = table.reshape(len(names), -1, self._channels).swapaxes(0, 1)
-        features = [dict(zip(names, values, strict=True)) for values in by_window]
+        own = np.where(measured[:, None], multitaper, np.nan)
+        parts = [self._spectral.measure(power, log_variance, own)]
         if self._asymmetry:
-            measured = np.where(np.isnan(multitaper), np.nan, power)
-            asymmetry = self._asymmetry.measure(measured.reshape(len(features), self._channels, -1))
-            for of_window, values in zip(features, asymmetry, strict=True):
-                of_window["asymmetry"] = values
-        return features
+            parts.append(self._asymmetry.measure(np.where(np.isnan(own), np.nan, power)[None]))
+        return dict(zip(self._names, np.concatenate([*parts, of_window]), strict=True))
