@@ -17,10 +17,10 @@ def tone(hertz, rate, seconds, channels=1):
     return 20 * np.sin(2 * np.pi * hertz * times) + noise
 
 
-def report_of(samples, rate, unit="uV", channels=None, **settings):
+def report_of(samples, rate, unit="uV", channels=None, markers=(), **settings):
     channels = channels or samples.shape[1]
     layout = plan_layout(rate, channels, Settings.parse(settings), unit)
-    report = Report(layout, Origin("made up.edf", None, is_audio=False), SPECTRA, io.BytesIO)
+    report = Report(layout, Origin("made up.edf", None, False, markers), SPECTRA, io.BytesIO)
     monitor = Monitor(rate, channels, unit=unit, **settings)
     report.add([*monitor.push_events(samples), *monitor.finish_events()])
     return report

@@ -1,4 +1,5 @@
 import io
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -107,3 +108,24 @@ def test_a_brief_seizures_harmonics_do_not_saturate():
     add_seizure(samples, 100, ["T3"], Seizure(400, 20))
     axes = panels(report_of(samples, 100, preset="eeg", estimator="multitaper"))["ch1"]
     assert picture(axes)[0].max() <= axes.images[0].norm.vmax
+
+
+def test_markers_are_placed_and_their_text_stays_text():
+    markers = ((10.0, "propofol\n50 mg"), (10.5, r"$\nosuch{$"), (59.0, "end\0\ud800"))
+    report = report_of(tone(10, 100, 60), 100, markers=markers, estimator="multitaper")
+    drawn = panels(report)
+    named = [(text.xy[0], text.get_text()) for text in drawn["Markers"].texts[:3]]
+    assert named == [(10, "propofol 50 mg"), (10.5, r"$\nosuch{$"), (59, "end")]
+    assert [line[0, 0] for line in drawn["ch1"].collections[-1].get_segments()] == [10, 10.5, 59]
+    figure.write(report, io.BytesIO())
+
+
+def test_crowded_markers_never_overlap_and_the_title_counts_those_named():
+    markers = tuple((time / 10, f"stimulus {time}") for time in range(600))
+    report = report_of(tone(10, 100, 60), 100, markers=markers, estimator="multitaper")
+    [(title, strip)] = [each for each in panels(report).items() if "Markers" in each[0]]
+    strip.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in strip.texts if "stimulus" in text.get_text()]
+    assert title == f"Markers, {len(boxes)} of 600 named"
+    assert len(boxes) > 20
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from livetaper.report import markers
 from livetaper.report.head import MOST_CHANNELS, arrange, head_channels
 from livetaper.report.report import Report
 from livetaper.report.spectrogram import Spectrograms
@@ -55,9 +56,12 @@ def draw(report: Report) -> Figure:
     trend_inches = 1.9 if report.settings.preset == "enf" else 1.05
     heights = [max(2.4 / rows**0.6, 0.8) if trends else max(3.2 / rows**0.7, 0.8)] * rows
     heights += [trend_inches] * len(trends)
+    if report.origin.markers:
+        trends.insert(0, markers.draw_strip)
+        heights.insert(rows, markers.STRIP_INCHES)
     figure = Figure((_WIDTH_INCHES, 1.12 * sum(heights) + 0.8), layout="constrained")
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
-    end = report.enf_times.max(initial=report.times[-1] + report.layout.window_seconds / 2)
+    end = report.seconds
     seconds, unit = (3600, "h") if end > 3 * 3600 else (60, "min") if end > 300 else (1, "s")
 
     spectrograms = Spectrograms(report, channels, seconds)
@@ -66,7 +70,7 @@ def draw(report: Report) -> Figure:
         image = spectrograms.draw(axes, place)
         axes.set_title(_shortened(report.channels[channel], 80 // columns))
         is_lowest = place + columns >= len(channels) and (columns > 1 or not trends)
-        _time_axis(axes, float(end / seconds), unit if is_lowest else None)
+        _time_axis(axes, end / seconds, unit if is_lowest else None)
         if place % columns:
             axes.tick_params(labelleft=False)
         else:
@@ -84,8 +88,9 @@ def draw(report: Report) -> Figure:
     for place, trend in enumerate(trends):
         axes = figure.add_subplot(grid[rows + place, :])
         trend(axes, report, seconds)
-        _time_axis(axes, float(end / seconds), unit if place == len(trends) - 1 else None)
+        _time_axis(axes, end / seconds, unit if place == len(trends) - 1 else None)
         panels.append(axes)
+    markers.draw_lines(panels[: len(channels)] + panels[len(channels) + 1 :], report, seconds)
     figure.align_ylabels(panels)
     if trends:
         _letter([panels[0], *panels[len(channels) :]])

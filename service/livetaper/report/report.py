@@ -61,6 +61,11 @@ class Report:
     def enf_times(self) -> Floats:
         return np.array(self._enf_times)
 
+    @property
+    def seconds(self) -> float:
+        """From the first sample to the last result."""
+        return float(self.enf_times.max(initial=self._times[-1] + self.layout.window_seconds / 2))
+
     def feature(self, name: str, kind: Kind = "smoothed") -> Floats:
         """(windows, channels)."""
         return self.features[kind].column(self.feature_names.index(name))
