@@ -96,3 +96,31 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, name, length):
     peak(1000)  # imports the reader
     shorter = peak(length)
     assert peak(2 * length) - shorter < 8 * length / 4
+
+
+@pytest.mark.parametrize("name", ["x.csv", "x.dat"])
+@pytest.mark.parametrize("line", [1, 3, 900])
+@pytest.mark.parametrize(
+    ("encoding", "damage", "cause"),
+    [
+        ("utf-8", b"\0", "a zero byte"),
+        ("utf-8", bytes(8192), "a zero byte"),
+        ("utf-16-le", bytes(2), "a zero byte"),
+        ("utf-16-le", b"1", "UTF-16 that has lost or gained a byte"),
+    ],
+    ids=["zero", "hole", "wide zero", "slip"],
+)
+def test_a_damaged_table_names_its_line(tmp_path, name, line, encoding, damage, cause):
+    rows = [f"{np.sin(row):.3f},{np.cos(row):.3f}\r\n" for row in range(1000)]
+    text, at = "\ufeff" + "".join(rows), 3 + len("".join(rows[: line - 1]))
+    parts = (part.encode(encoding) for part in (text[:at], text[at:]))
+    (tmp_path / name).write_bytes(damage.join(parts))
+    assert f"line {line} holds {cause}" in refusal(tmp_path / name, sample_rate=100)
+
+
+def test_zeros_between_rows_are_read_past_with_a_warning(tmp_path):
+    rows = "".join(f"{np.sin(row):.3f},{np.cos(row):.3f}\n" for row in range(1000))
+    (tmp_path / "x.csv").write_text(rows + "\0" * 512 + rows)
+    signal = open_file(tmp_path / "x.csv", sample_rate=100)
+    assert signal.length == 2000
+    assert "line 1001 has zero bytes" in signal.notes[0]

@@ -19,7 +19,7 @@ from livetaper.sources.files.notes import overridden_rate_note
 from livetaper.sources.files.npy import open_npy
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.table.packed import is_packed_table
-from livetaper.sources.files.text_encoding import decode_text
+from livetaper.sources.files.table.text import is_text, refuse_damaged_table
 from livetaper.sources.files.units import standard_unit
 from livetaper.sources.files.unread import refuse_by_name, refuse_by_start
 from livetaper.sources.files.wfdb import open_wfdb, wfdb_header
@@ -60,20 +60,15 @@ def _open(request: Request) -> Signal:
         return open_with_mne(request, kind)
     if path.suffix.lower() in (".edf", ".bdf"):
         return open_edf(request)
-    if _is_text(start) or is_packed_table(path):
+    if is_text(start) or is_packed_table(path):
         # Imported here, since it brings in SciPy.
         from livetaper.sources.files.table.reader import open_table
 
         return open_table(request)
     refuse_by_start(start)
+    refuse_damaged_table(path, start)
     refuse_by_name(path, start)
     return open_audio(request) or open_with_ffmpeg(request)
-
-
-def _is_text(start: bytes) -> bool:
-    text = decode_text(start).rstrip("\0")
-    is_audio = text.startswith(("RIFF", "ID3", "FORM", "OggS", "fLaC", "NIST_"))
-    return not is_audio and not re.search(r"[\0-\x08\x0e-\x19]", text)
 
 
 def _overridden(signal: Signal, request: Request) -> Signal:

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from livetaper.sources.files.table.cells import kind_of
+from livetaper.sources.files.table.text import refuse_losses
 
 PADDING = "\n\0\x1a\ufeff"
 """Around a line, these mean nothing."""
@@ -34,7 +35,8 @@ def stretches(lines: Iterator[str], size: int) -> Iterator[Stretch]:
         taken = held[:size]
         used = len(taken)
         numbers: Sequence[int] = range(first, first + used)
-        if '"' in "".join(taken):
+        refuse_losses(text := "".join(taken), first)
+        if '"' in text:
             starts, taken, used = [], [], 0
             while used < min(size, len(held)):
                 *opening, last = held[used : (end := _end_of_row(held, used))]

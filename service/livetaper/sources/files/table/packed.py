@@ -3,7 +3,6 @@
 import gzip
 import io
 import lzma
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from typing import Any
 
 from livetaper.errors import InputError
 from livetaper.sources.files.channels import listed
-from livetaper.sources.files.text_encoding import decode_text
+from livetaper.sources.files.table.text import is_text
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _SUFFIXES = ((".csv", ".tsv"), (".txt", ".dat", ".asc", ""))
@@ -61,8 +60,7 @@ def is_packed_table(path: Path) -> bool:
             start = io.BufferedReader(Contents(file)).read(_PAST_ANY_HEADER)
     except (InputError, *_DAMAGE):
         return False
-    text = decode_text(start).rstrip("\0")
-    return bool(text) and not re.search(r"[\0-\x08\x0e-\x19]", text)
+    return any(start) and is_text(start)
 
 
 @contextmanager

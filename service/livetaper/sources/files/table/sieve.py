@@ -30,6 +30,7 @@ class Sieve:
     _fault: str = ""
     _doubt: str = ""
     _is_unended: bool = False
+    _zeros_at: int = 0
 
     @property
     def is_waiting(self) -> bool:
@@ -41,6 +42,8 @@ class Sieve:
         for number, whole in zip(stretch.numbers, stretch.lines, strict=True):
             line = whole.strip(PADDING)
             row = split(line, dialect.delimiter)
+            if not self._zeros_at and number != last and "\0" in whole:
+                self._zeros_at = number
             if len(row) != usual or number == last or not _is_plain_number(row[0]):
                 if not any(map(str.strip, row)):
                     self._blank(number, has_cells=bool(line.strip(" ")))
@@ -66,6 +69,8 @@ class Sieve:
             yield f"Warning: the end of the file is left out, since {self._fault}.{cause}"
         elif self._is_unended:
             yield "The last line has no line end, so the file may have been cut short."
+        if self._zeros_at and not self.timed:
+            yield f"Warning: line {self._zeros_at} has zero bytes (NUL), so rows may be lost there."
         if self._filled_in and not self.blank_rows:
             yield (
                 f"Rows of empty cells, read as missing samples: {self._filled_in}. "
