@@ -49,6 +49,7 @@ def test_pairs_mirror_in_either_order_and_never_themselves():
     [
         (HEAD, ["EKG", "EEG Effort-Ref", "X1", "IBI"]),
         (["ch1", "left", "EXG Channel 0", "temporal"], ["ECG II", "Resp", "LOC-A2", "Right AUX"]),
+        (["ch1", "ch2"], ["Counter", "Battery", "AF3 quality", "Accel X", "STI 014", "TRIGGER"]),
     ],
 )
 def test_other_signals_are_told_from_eeg(eeg, others):

@@ -44,7 +44,9 @@ class AlertRule(StrictModel):
         False, description="Raise only when the value's whole interval is past the level."
     )
     channels: tuple[Name, ...] = Field(
-        (), max_length=MOST_NAMED_CHANNELS, description="The channels watched; by default, all."
+        (),
+        max_length=MOST_NAMED_CHANNELS,
+        description="The channels watched; by default all, or under `eeg` all that are EEG.",
     )
 
     @property

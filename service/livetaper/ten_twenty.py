@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
+from livetaper.auxiliary import is_auxiliary
+
 Side = Literal["left", "right", "midline"]
 
 # The ACNS's montages LB-18.1 and TB-18.1, as chains of sites.
@@ -37,9 +39,8 @@ _SITE = re.compile(rf"({'|'.join(_ROWS)})(Z|10|[1-9])")
 _OLDER_NAMES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
 _EARS = {"A1", "A2", "M1", "M2"}
 _OTHER_SIGNAL = re.compile(
-    r"E[CKOM]G|RESP|EFFORT|THORA|ABDO|AIRFLOW|S[AP]O2|CO2|PLETH|PHOTIC|PULSE|SNORE|ACCEL|GYRO|TRIG"
-    r"|(?<![A-Z])(LOC|ROC|CHIN|CHEST|LEG|FLOW|NASAL|BELT|HR|PPG|GSR|EDA|TEMP|AUX|DC|STI|STIM"
-    r"|STATUS|MARKERS?|EVENTS?)(?![A-Z])"
+    r"E[CKOM]G|RESP|EFFORT|THORA|ABDO|AIRFLOW|S[AP]O2|CO2|PLETH|PHOTIC|PULSE|SNORE"
+    r"|(?<![A-Z])(LOC|ROC|CHIN|CHEST|LEG|FLOW|NASAL|BELT|HR|PPG|GSR|EDA|TEMP|DC|STI)(?![A-Z])"
 )
 
 
@@ -100,9 +101,20 @@ def find(wanted: Sequence[str], names: Sequence[str]) -> list[list[int]]:
 
 def are_eeg(names: Sequence[str]) -> list[bool]:
     """False for a name such as `ECG`, and for one that gives no site where most others do."""
-    possible = [not _OTHER_SIGNAL.search(name.upper()) for name in names]
+    possible = [not _is_other(name) for name in names]
     sited = [bool(_parse(name).sites) for name in names]
     return sited if sum(sited) > sum(possible) / 2 else possible
+
+
+def taken_for_eeg(names: Sequence[str]) -> list[bool]:
+    """Where none is EEG, the user means the others to be analysed, so all count."""
+    eeg = are_eeg(names)
+    return eeg if any(eeg) else [True] * len(names)
+
+
+def _is_other(name: str) -> bool:
+    """Another of the body's signals, or no signal at all."""
+    return bool(_OTHER_SIGNAL.search(name.upper())) or is_auxiliary(name)
 
 
 def _parse(name: str) -> _Derivation:
@@ -110,7 +122,7 @@ def _parse(name: str) -> _Derivation:
     if len(words) == 4 and words[1] == words[3]:  # a pair of leads, whose reference has cancelled
         words = words[::2]
     first, second = (_site(word) for word in [*words, "", ""][:2])
-    if not first or _OTHER_SIGNAL.search(name.upper()):
+    if not first or _is_other(name):
         return _Derivation((), "")
     if second and second not in _EARS:
         return _Derivation((first, second), "")

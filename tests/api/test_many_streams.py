@@ -142,6 +142,16 @@ def test_a_bad_query_is_refused(service, query):
         dial(service, **query).close()
 
 
+def test_notes_name_the_leads_that_are_left_out_or_missing(service, play, name):
+    service.http.put(stream_path(name), json={"preset": "eeg", "montage": "double-banana"})
+    assert service.get(name)["notes"] == []
+    play(name, 1, channels=["EEG C3-Ref", "EEG P3-Ref", "Cz", "ECG"])
+    left_out, lacking = service.get(name)["notes"]
+    assert left_out.endswith("trends: ECG.")
+    assert "lacks Fp1, F7" in lacking
+    assert "1 of its 18 pairs" in lacking
+
+
 def test_leads_tell_sites_sides_and_mirrors(service, play, name):
     play(name, 1, channels=["EEG C3-Ref", "EEG C4-Ref", "Cz", "ECG"])
     leads = [

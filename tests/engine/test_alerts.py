@@ -71,6 +71,32 @@ def test_channels_are_watched_apart_even_under_one_name():
     assert feed(watcher, [[6, 0, 6], [6, 0, 6], [6, 6, 6]]) == [(0, "raised"), (2, "raised")]
 
 
+@pytest.mark.parametrize(
+    ("preset", "named", "expected"),
+    [
+        ("eeg", [], ["EEG C3-Ref", "EEG T3-Ref"]),
+        ("general", [], ["EEG C3-Ref", "EEG T3-Ref", "ECG"]),
+        ("eeg", ["T7", "ECG"], ["EEG T3-Ref", "ECG"]),
+    ],
+)
+def test_a_rule_watches_the_eeg_or_the_sites_that_it_names(preset, named, expected):
+    rule = {"feature": "total_power", "above": 0.01, "channels": named}
+    samples = np.column_stack([noise(4, seed) for seed in range(3)])
+    names = ["EEG C3-Ref", "EEG T3-Ref", "ECG"]
+    result = run(10 * samples, channels=names, preset=preset, alerts=[rule])
+    assert [alert.channel for alert in result.alerts] == expected
+
+
+def test_a_rule_needs_a_channel_that_has_its_feature():
+    names, rule = ["C3", "Cz", "C4", "ECG"], {"feature": "asymmetry", "above": 0.5}
+    Monitor(RATE, names, preset="eeg", alerts=[rule])
+    with pytest.raises(SettingsError, match="has a mirror"):
+        Monitor(RATE, names, preset="eeg", alerts=[rule | {"channels": ["Cz"]}])
+    rule = {"feature": "aeeg_low", "below": 5, "channels": ["ECG"]}
+    with pytest.raises(SettingsError, match="none of its channels is EEG"):
+        Monitor(RATE, names, preset="eeg", unit="uV", alerts=[rule])
+
+
 def test_smoothed_frames_are_not_watched():
     assert watching(above=5).observe(frame(0, 9, "smoothed")) == []
 
@@ -160,7 +186,8 @@ def test_a_band_alert_outlasts_a_gap_that_raises_poor_quality():
         ({"feature": "peak_frequency", "above": 1, "whole_interval": True}, "has no interval"),
         ({"feature": "stalled"}, "give `seconds`"),
         ({"feature": "stalled", "seconds": 5, "above": 1}, "takes only"),
-        ({"feature": "quality", "below": 0.5, "channels": ["cz"]}, "did you mean 'Cz'"),
+        ({"feature": "quality", "below": 0.5, "channels": ["Cx"]}, "did you mean 'Cz'"),
+        ({"feature": "asymmetry", "above": 0.5}, "has a mirror"),
         ({"feature": "suppression_ratio", "above": 0.3}, "needs the unit"),
         ({"feature": "gamma_power_lower", "above": 1}, "gamma lies outside"),
     ],

@@ -134,7 +134,7 @@ export interface components {
             whole_interval?: boolean;
             /**
              * Channels
-             * @description The channels watched; by default, all.
+             * @description The channels watched; by default all, or under `eeg` all that are EEG.
              * @default []
              */
             channels?: string[];
@@ -288,6 +288,11 @@ export interface components {
              * @description One for each of `channels`.
              */
             leads: components["schemas"]["Lead"][];
+            /**
+             * Notes
+             * @description Sentences that name non-EEG and missing leads.
+             */
+            notes: string[];
             settings: components["schemas"]["Settings"];
             /** @description The oldest frame in history. */
             first_index: components["schemas"]["Indexes"];
@@ -1035,6 +1040,11 @@ export interface components {
              * @description One for each of `channels`.
              */
             leads: components["schemas"]["Lead"][];
+            /**
+             * Notes
+             * @description Sentences that name non-EEG and missing leads.
+             */
+            notes: string[];
             settings: components["schemas"]["Settings"];
             /** @description The oldest frame in history. */
             first_index: components["schemas"]["Indexes"];

@@ -35,7 +35,7 @@ class Monitor:
         check_rules(self._layout)
         self._pipeline = Pipeline(self._layout)
         self._alerts = AlertWatcher()
-        self._alerts.configure(self.settings.alerts, self.channels, time=0.0)
+        self._alerts.configure(self.settings.alerts, self.channels, 0.0, self.settings.preset)
         self._finished = False
 
     @property

@@ -27,7 +27,7 @@ class Montage:
         self._expects_eeg = settings.preset == "eeg" or self.kind != "recorded"
         self._rows = _find(settings.pick, inputs, "pick") if settings.pick else None
         leads = inputs if self._rows is None else tuple(inputs[row] for row in self._rows)
-        eeg = _taken_for_eeg(leads)
+        eeg = np.array(ten_twenty.taken_for_eeg(leads))
         self.not_eeg = tuple(lead for lead, is_eeg in zip(leads, eeg, strict=True) if not is_eeg)
         self.missing: tuple[str, ...] = ()
         """The sites that a standard montage wants and no lead gives."""
@@ -87,12 +87,6 @@ class Montage:
         """Each EEG row of (leads, any) less the mean of the rows in `members`."""
         referenced: Floats = leads - np.outer(self.is_eeg, leads[members].mean(axis=0))
         return referenced
-
-
-def _taken_for_eeg(leads: tuple[str, ...]) -> Bools:
-    """Where no lead is EEG, the user means the others to be analysed, so all count."""
-    eeg = np.array(ten_twenty.are_eeg(leads))
-    return eeg if eeg.any() else ~eeg
 
 
 def _standard_pairs(

@@ -25,7 +25,7 @@ def unit_warning(unit: str | None, rms: float) -> Iterator[str]:
     low, high = _PLAUSIBLE_EEG_MICROVOLTS
     if math.isnan(microvolts_per(unit)):
         yield (
-            "Warning: the unit isn't a known voltage, so there is no suppression ratio. "
+            "Warning: the unit isn't a known voltage, so there is no suppression ratio or aEEG. "
             f"The amplitude, {rms:.3g} RMS, suggests --unit {likely}."
         )
     elif not low <= rms * microvolts_per(unit) <= high:

@@ -38,12 +38,15 @@ class StreamAlerts:
     def restore(self, saved: Any) -> None:
         """Then `set_rules`, since the config file may have changed them."""
         if run := self._state.run:
-            self.watcher.configure((), run.info.channels, run.began)
+            self.watcher.configure(
+                (), run.info.channels, run.began, run.info.settings.get("preset")
+            )
         self.watcher.state = read_state(AlertState, saved)
 
     def start_run(self, layout: Layout, before: Sequence[str], time: float) -> None:
-        self._add(self.watcher.configure(layout.settings.alerts, layout.channels, time))
-        self.silences.watch(layout.settings.alerts, layout, before)
+        rules, preset = layout.settings.alerts, layout.settings.preset
+        self._add(self.watcher.configure(rules, layout.channels, time, preset))
+        self.silences.watch(rules, layout, before)
 
     def set_rules(self, rules: Sequence[AlertRule], layout: Layout | None, time: float) -> None:
         self._add(self.watcher.set_rules(rules, time))

@@ -2,14 +2,16 @@
 
 from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from livetaper.engine.events import Parameters
 from livetaper.engine.layout import Layout, plan_layout
 from livetaper.engine.pipeline import Pipeline
+from livetaper.errors import SettingsError
 from livetaper.history.reader import History, Span
-from livetaper.history.records import SERIES
+from livetaper.history.records import SERIES, RunInfo
 from livetaper.history.store import SavedStream, Store, StoreError
 from livetaper.settings import Settings
 from livetaper.stream.counters import Counters
@@ -17,6 +19,8 @@ from livetaper.stream.journal import Stretch, join, read_blocks, read_snapshot
 from livetaper.stream.output import Output
 from livetaper.stream.run import EngineStart, Run, journal_reach
 from livetaper.stream.state import RunState, StreamState, read_state
+
+_known_notes: WeakKeyDictionary[RunInfo, list[str]] = WeakKeyDictionary()
 
 
 def recover_state(saved: SavedStream, history: History) -> StreamState:
@@ -41,6 +45,15 @@ def saved_layout(state: RunState) -> Layout:
     return plan_layout(
         info.sample_rate, state.inputs, Settings.parse(known | {"alerts": ()}), info.unit
     )
+
+
+def montage_notes(state: RunState) -> list[str]:
+    """The leads that a run leaves out or lacks. None, where this engine can't plan the run."""
+    if state.info not in _known_notes:
+        _known_notes[state.info] = []
+        with suppress(SettingsError):
+            _known_notes[state.info] = saved_layout(state).montage.notes
+    return _known_notes[state.info]
 
 
 def resume_run(

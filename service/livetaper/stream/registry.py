@@ -15,7 +15,7 @@ from livetaper.stream.counters import Complaints, Counters
 from livetaper.stream.operations import Found, Survey, UnknownStreamError, WebhookStatus
 from livetaper.stream.output import Status
 from livetaper.stream.planner import Planner, Signal
-from livetaper.stream.recovery import recover_state
+from livetaper.stream.recovery import montage_notes, recover_state
 from livetaper.stream.state import StreamState
 from livetaper.stream.stream import Stream
 
@@ -161,6 +161,7 @@ class Registry:
             "state": self.phase(stream, now),
             "created": state.created,
             "settings": stream.described_settings(),
+            "notes": montage_notes(state.run) if state.run else [],
             "first_index": next_index | first_index,
             "next_index": next_index,
             "reach": {name: first and first.time for name, first in oldest.items()},

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from livetaper.alert_rule import AlertRule
 from livetaper.engine.alerts.blind_spots import feature_fault
+from livetaper.engine.alerts.scope import absent
 from livetaper.engine.alerts.watcher import cleared
 from livetaper.engine.events import Alert
 from livetaper.engine.layout import Layout
@@ -62,7 +63,7 @@ class Silences:
                     self._blind.append(f"{rule.name!r} can't be raised: {fault}")
             named = [name for rule in rules for name in rule.channels]
             wanted = dict.fromkeys([*self.state.missing_channels, *before, *named])
-            self.state.missing_channels = [name for name in wanted if name not in layout.channels]
+            self.state.missing_channels = absent(list(wanted), layout.channels)
 
     def note_samples(self, after_seconds: float, gave_frame: bool, now: float) -> None:
         # A stall is no part of the wait for a frame.

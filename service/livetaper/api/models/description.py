@@ -73,6 +73,7 @@ class Description(Layout):
     run: int | None
     sample_rate: float | None
     leads: list[Lead] = Field(description="One for each of `channels`.")
+    notes: list[str] = Field(description="Sentences that name non-EEG and missing leads.")
     settings: Settings
     first_index: Indexes = Field(description="The oldest frame in history.")
     next_index: Indexes = Field(description="The next frame to come.")

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from livetaper import ten_twenty
 from livetaper.alert_rule import AlertRule, check_rule_suits
+from livetaper.engine.alerts.scope import absent, watched_rows
 from livetaper.engine.layout import Layout
 from livetaper.engine.units import microvolts_per
 from livetaper.errors import SettingsError
@@ -22,10 +24,9 @@ def check_rules(layout: Layout, before: Layout | None = None) -> None:
 
 def _faults(layout: Layout) -> Iterator[tuple[str, str]]:
     for rule in layout.settings.alerts:
-        for name in rule.channels:
-            if name not in layout.channels:
-                hint = nearest(name, layout.channels)
-                yield rule.name, f"there is no channel {name!r}; did you mean {hint!r}?"
+        for name in absent(rule.channels, layout.channels):
+            hint = nearest(name, layout.channels)
+            yield rule.name, f"there is no channel {name!r}; did you mean {hint!r}?"
         if fault := feature_fault(rule, layout):
             yield rule.name, fault
 
@@ -38,6 +39,13 @@ def feature_fault(rule: AlertRule, layout: Layout) -> str | None:
         return str(error)
     if rule.feature in _IN_MICROVOLTS and math.isnan(microvolts_per(layout.unit)):
         return f"it needs the unit to be V, mV or uV, not {layout.unit!r}; give the stream its unit"
+    if rows := watched_rows(rule, layout.channels, settings.preset):
+        if rule.feature in _IN_MICROVOLTS and not layout.montage.is_eeg[rows].any():
+            return "none of its channels is EEG; name one that is"
+        if rule.feature == "asymmetry":
+            mirrors = ten_twenty.mirrors(layout.channels)
+            if all(mirrors[row] is None for row in rows):
+                return "none of its channels has a mirror; it needs 10-20 names such as C3 and C4"
     low, high = settings.band or (0.0, math.inf)
     high = min(high, layout.sample_rate / 2)
     for band, (start, stop) in settings.bands.items():

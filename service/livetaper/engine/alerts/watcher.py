@@ -1,5 +1,6 @@
 """Raises and clears each rule's alerts."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,6 +10,7 @@ import numpy as np
 from livetaper.alert_rule import AlertRule
 from livetaper.engine.alerts import wording
 from livetaper.engine.alerts.recent import CLOCK_ROUNDING, Recent
+from livetaper.engine.alerts.scope import watched_rows
 from livetaper.engine.arrays import Floats
 from livetaper.engine.events import Alert, EnfPoint, Event, Frame
 
@@ -49,14 +51,20 @@ class AlertWatcher:
         self.state = AlertState()
         self.rules: Sequence[AlertRule] = ()
         self._channels: Sequence[str] = ()
+        self._preset: str | None = None
         self._keys: list[str] = []
+        self._rows: dict[str, list[int]] = {}
         self._averaged: dict[str, Recent] = {}
         self._learning: dict[str, Recent] = {}
 
     def configure(
-        self, rules: Sequence[AlertRule], channels: Sequence[str], time: float
+        self,
+        rules: Sequence[AlertRule],
+        channels: Sequence[str],
+        time: float,
+        preset: str | None = None,
     ) -> list[Alert]:
-        self._channels, self._keys = channels, _distinct(channels)
+        self._channels, self._keys, self._preset = channels, _distinct(channels), preset
         self._averaged = {}
         self._forget_baselines(time)
         for watch in self.state.watches.values():
@@ -66,6 +74,7 @@ class AlertWatcher:
     def set_rules(self, rules: Sequence[AlertRule], time: float) -> list[Alert]:
         """Only an alert whose rule is gone or changed is cleared."""
         self.rules = rules
+        self._rows = {rule.name: watched_rows(rule, self._channels, self._preset) for rule in rules}
         texts = {rule.name: rule.model_dump_json(exclude_defaults=True) for rule in rules}
         cleared = []
         for name, watch in list(self.state.watches.items()):
@@ -194,9 +203,9 @@ class AlertWatcher:
 
         alerts = []
         # A channel without a value is passed over: its alert stays, and its count of seconds waits.
-        for row in np.flatnonzero(np.isfinite(values)).tolist():
+        for row in self._rows[rule.name]:
             key, channel, value = self._keys[row], self._channels[row], float(values[row])
-            if rule.channels and channel not in rule.channels:
+            if not math.isfinite(value):
                 continue
             if key in watch.raised:
                 # A mean that hovers at the level must not flap on its own noise.

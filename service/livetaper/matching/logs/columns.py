@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from livetaper.auxiliary import words
 from livetaper.engine.arrays import Floats
 from livetaper.errors import InputError
 from livetaper.matching.logs.shapes import WHITESPACE, Group, groups, split
 from livetaper.matching.logs.stamps import find_clock, stamps
 from livetaper.matching.logs.units import frequency_unit
-from livetaper.sources.auxiliary import words
 from livetaper.sources.files.channels import choose, distinct, find, listed
 from livetaper.sources.files.request import Request
 

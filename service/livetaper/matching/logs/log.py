@@ -8,6 +8,7 @@ from typing import IO, Literal, NamedTuple
 
 import numpy as np
 
+from livetaper.auxiliary import words
 from livetaper.engine.arrays import Floats, Ints
 from livetaper.errors import InputError
 from livetaper.matching.logs import units
@@ -16,7 +17,6 @@ from livetaper.matching.logs.columns import find_columns
 from livetaper.matching.logs.shapes import Cells, Group, groups
 from livetaper.matching.logs.stamps import DAY, stamps
 from livetaper.matching.logs.text import chunks
-from livetaper.sources.auxiliary import words
 from livetaper.sources.files.request import SECONDS_PER_UNIT, Request
 
 _MOST_REGIONS = 100

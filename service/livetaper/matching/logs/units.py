@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from livetaper.auxiliary import words
 from livetaper.engine.arrays import Floats
 from livetaper.matching.logs.stamps import DAY
-from livetaper.sources.auxiliary import words
 
 FREQUENCY_UNITS = ("Hz", "mHz", "Hz-from-nominal", "mHz-from-nominal")
 LONGEST_STEP = 30.0

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from livetaper.sources.auxiliary import is_auxiliary
+from livetaper.auxiliary import is_auxiliary
 from livetaper.sources.files.channels import choose, distinct, listed
 from livetaper.sources.files.units import convertible, main_unit, standard_unit, unify
 

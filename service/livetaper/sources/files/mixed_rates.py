@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from livetaper.auxiliary import is_auxiliary
 from livetaper.errors import InputError
-from livetaper.sources.auxiliary import is_auxiliary
 from livetaper.sources.files.channels import choose, distinct, listed
 from livetaper.sources.files.units import convertible, main_unit
 

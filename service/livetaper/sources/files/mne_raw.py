@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from livetaper.auxiliary import is_auxiliary
 from livetaper.errors import InputError
-from livetaper.sources.auxiliary import is_auxiliary
 from livetaper.sources.files import brainvision
 from livetaper.sources.files.annotations import Annotation, as_markers
 from livetaper.sources.files.channels import choose, distinct, listed

@@ -19,8 +19,8 @@ from typing import IO, Any, BinaryIO, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from livetaper.auxiliary import is_auxiliary
 from livetaper.errors import InputError
-from livetaper.sources.auxiliary import is_auxiliary
 from livetaper.sources.extras import import_extra
 from livetaper.sources.files import lsl_channels
 from livetaper.sources.files.annotations import Annotation, as_markers

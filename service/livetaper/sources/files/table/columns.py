@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from livetaper.auxiliary import is_auxiliary, words
 from livetaper.engine.arrays import Floats
 from livetaper.errors import InputError
-from livetaper.sources.auxiliary import is_auxiliary, words
 from livetaper.sources.files.channels import choose, distinct, find, listed
 from livetaper.sources.files.request import Request
 from livetaper.sources.files.table import cells

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from livetaper.auxiliary import words
 from livetaper.errors import InputError
-from livetaper.sources.auxiliary import words
 from livetaper.sources.files.request import SECONDS_PER_UNIT
 from livetaper.sources.files.table.clock import Clock
 from livetaper.sources.files.table.dialect import Dialect
