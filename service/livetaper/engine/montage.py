@@ -83,11 +83,6 @@ class Montage:
         leads[self.is_eeg] -= total / np.where(count > 1, count, np.nan)
         return leads
 
-    def less_average(self, leads: Floats, members: Bools) -> Floats:
-        """Each EEG row of (leads, any) less the mean of the rows in `members`."""
-        referenced: Floats = leads - np.outer(self.is_eeg, leads[members].mean(axis=0))
-        return referenced
-
 
 def _standard_pairs(
     montage: str, leads: tuple[str, ...]

@@ -8,11 +8,22 @@ and the comparison is false.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from livetaper.engine.arrays import Bools, Floats, Ints
+from livetaper.engine.arrays import (
+    Bools,
+    BoolVector,
+    Floats,
+    Ints,
+    IntVector,
+    Matrix,
+    Vector,
+)
+from livetaper.engine.compiled import kernel, step
 from livetaper.engine.layout import Layout
+from livetaper.engine.numerics import median
 from livetaper.engine.screening.bands import BANDS, BETA, FLOOR, GAMMA, MIDDLE, SLOW, TOP, Glance
 from livetaper.engine.screening.baseline import SLOT_SECONDS, Baseline
 from livetaper.engine.screening.faults import (
@@ -23,7 +34,8 @@ from livetaper.engine.screening.faults import (
     REJECTED,
     SWAMPED,
 )
-from livetaper.engine.screening.pops import PopCheck
+from livetaper.engine.screening.pops import find_pops, most_jumps
+from livetaper.engine.screening.wander import WanderCheck
 from livetaper.engine.units import microvolts_per
 
 _RAISED, _STRONG, _SWAMPING = 9.0, 18.0, 30.0
@@ -37,9 +49,8 @@ _SPARED = 12.0
 _CREST = 2.2
 """Peak over RMS. A rhythm stays below it, and a lone wave does not."""
 
-_MOST_FLOOR_DENSITY, _MOST_RMS, _MOST_WANDER_RMS = 100.0, 1000.0, 350.0
-"""What a scalp can give, in µV²/Hz and µV."""
-_WANDER_HERTZ, _WANDER_SHARE, _WANDER_HOLD_SECONDS = 1.5, 0.9, 4.0
+_MOST_FLOOR_DENSITY = 100.0
+"""What a scalp can give, in µV²/Hz."""
 
 _FEWEST_TO_COMPARE = 3
 _LONGEST_SECONDS = 4.0
@@ -65,106 +76,157 @@ class ArtefactState:
         return cls(Baseline.fresh(channels, BANDS), counts, counts.copy(), np.zeros(channels))
 
 
+class _Limits(NamedTuple):
+    raised: float
+    """dB over a baseline."""
+    most_floor: float
+    """dB re 1 unit²/Hz."""
+    longest: int
+    """Windows that muscle or clipping can cost in a row."""
+    slot: int
+    """Windows from one that the baseline may remember to the next."""
+    rejects: bool
+
+
 class ArtefactCheck:
     def __init__(self, layout: Layout) -> None:
-        hop_seconds = layout.hop / layout.sample_rate
-        self._layout, self._is_eeg, self._pops = layout, layout.montage.is_eeg, PopCheck(layout)
-        self._longest = math.ceil((_LONGEST_SECONDS + layout.window_seconds) / hop_seconds)
-        self._slot = max(1, round(SLOT_SECONDS / hop_seconds))
-        self._hold = round(_WANDER_HOLD_SECONDS / hop_seconds)
-        # Short windows give noisier levels, which must not pass for a change.
-        self._raised = _RAISED * max(1.0, (2 / layout.window_seconds) ** 0.3)
-        microvolt = 1 / microvolts_per(layout.unit)
-        self._most_floor = 10 * math.log10(_MOST_FLOOR_DENSITY * microvolt**2)
-        self._most_energy = layout.window * (_MOST_RMS * microvolt) ** 2
-        self._most_wander = layout.window * (_MOST_WANDER_RMS * microvolt) ** 2
-
-    def judge(self, state: ArtefactState, glance: Glance, faults: Ints, dead: Bools) -> Ints:
-        """The faults to add to `faults`. Learns from the window."""
-        judged = self._is_eeg & (faults & NO_SIGNAL == 0) & ~dead
-        level = glance.levels.T
-        rise = level - state.baseline.usual().T
-        surge = level - state.baseline.recent().T
-
-        noisy = _is_noise(level, rise, self._raised)
-        drowned = _is_broadband(level) & (level[FLOOR] > self._floor_limit(level[FLOOR], judged))
-        drowned |= noisy & (rise[GAMMA] >= _SWAMPING)
-        swamped = drowned | self._wanders(state, glance)
-        popped = self._pops.popped(glance.calm, np.maximum(glance.energy, state.energy))
-        state.energy = np.where(popped | swamped, 0, glance.energy)
-        lurched = _is_slow_wave(level, surge, self._raised) & self._is_peaked(glance)
-
-        suspect = noisy | (faults & CLIPPED > 0)
-        state.streak = np.where(judged, (state.streak + 1) * suspect, state.streak)
-        brief = state.streak <= self._longest
-        rejected = popped | brief & (faults & HEAVILY_CLIPPED > 0)
-        rejected |= noisy & _is_only_noise(level, rise) & (brief | drowned)
-        rejected &= self._layout.settings.reject_artefacts
-
-        if state.windows % self._slot == 0:
-            due = ~noisy | (state.streak // self._slot % _LASTING_SLOTS == _LASTING_SLOTS - 1)
-            state.baseline.remember(glance.levels, judged & due & ~swamped & ~popped)
-        state.windows += 1
-        flagged = noisy | swamped | popped | lurched
-        found: Ints = judged * (ARTEFACT * flagged + SWAMPED * swamped + REJECTED * rejected)
-        return found
-
-    def _floor_limit(self, floors: Floats, judged: Bools) -> float:
-        """The highest floor that a scalp gives, or far above the other leads' if that is lower."""
-        if judged.sum() < _FEWEST_TO_COMPARE:
-            return self._most_floor
-        return float(np.fmin(self._most_floor, np.median(floors[judged]) + _SWAMPING))
-
-    def _is_peaked(self, glance: Glance) -> Bools:
-        rms = np.sqrt(glance.energy / self._layout.window)
-        peaked: Bools = np.abs(glance.calm).max(axis=1) > _CREST * rms
-        return peaked
-
-    def _wanders(self, state: ArtefactState, glance: Glance) -> Bools:
-        """Swings too large for any seizure, or large, too slow for one, and nearly all there is."""
-        layout = self._layout
-        of_slope = layout.window * (glance.trend[:, 1] * layout.window_seconds) ** 2 / 12
-        slowest = glance.cosines[:, : math.ceil(2 * _WANDER_HERTZ / layout.bin_width)]
-        wander = np.vecdot(slowest, slowest) * glance.energy + of_slope
-        swings = (wander > self._most_wander) & (
-            wander > _WANDER_SHARE * (glance.energy + of_slope)
+        hop_seconds, microvolt = layout.hop / layout.sample_rate, 1 / microvolts_per(layout.unit)
+        self._limits = _Limits(
+            # Short windows give noisier levels, which must not pass for a change.
+            raised=_RAISED * max(1.0, (2 / layout.window_seconds) ** 0.3),
+            most_floor=10 * math.log10(_MOST_FLOOR_DENSITY * microvolt**2),
+            longest=math.ceil((_LONGEST_SECONDS + layout.window_seconds) / hop_seconds),
+            slot=max(1, round(SLOT_SECONDS / hop_seconds)),
+            rejects=layout.settings.reject_artefacts,
         )
-        swings |= glance.energy > self._most_energy
-        wanders: Bools = swings | (state.wandering > 0)
-        state.wandering = np.clip(state.wandering + np.where(swings, 1, -1), 0, self._hold)
-        return wanders
+        self._is_eeg, self._most_jumps = layout.montage.is_eeg, most_jumps(layout.sample_rate)
+        self._wander = WanderCheck(layout)
+        self._scratch = np.empty(max(layout.window, len(layout.channels)))
+
+    def judge(self, state: ArtefactState, glance: Glance, faults: Ints, dead: Bools) -> None:
+        """Adds to `faults`, and learns from the window."""
+        baseline, levels = state.baseline, glance.levels
+        popped, ordinary = np.empty(len(faults), dtype=bool), np.empty(len(faults), dtype=bool)
+        background = np.maximum(glance.energy, state.energy)
+        find_pops(glance.calm, background, self._most_jumps, self._scratch, popped)
+        wanders = self._wander.wanders(state.wandering, glance)
+        _judge(
+            *(
+                glance.calm,
+                glance.energy,
+                levels,
+                levels - baseline.usual,
+                levels - baseline.recent,
+            ),
+            self._is_eeg,
+            dead,
+            popped,
+            wanders,
+            self._limits,
+            self._scratch,
+            state.streak,
+            state.energy,
+            faults,
+            ordinary,
+        )
+        if state.windows % self._limits.slot == 0:
+            baseline.remember(levels, ordinary)
+        state.windows += 1
 
 
-def _is_broadband(level: Floats) -> Bools:
+@kernel
+def _judge(
+    samples: Matrix,
+    energy: Vector,
+    levels: Matrix,
+    rises: Matrix,
+    surges: Matrix,
+    is_eeg: BoolVector,
+    dead: BoolVector,
+    popped: BoolVector,
+    wanders: BoolVector,
+    limits: _Limits,
+    scratch: Vector,
+    streaks: IntVector,
+    last_energy: Vector,
+    faults: IntVector,
+    ordinary: BoolVector,
+) -> None:
+    """A rise is over the usual level, and a surge over the recent one. Updates the last four
+    arguments; `ordinary` is whether the baseline should learn from a channel."""
+    judged = ordinary
+    count = 0
+    for channel in range(len(faults)):
+        judged[channel] = is_eeg[channel] and not (dead[channel] or faults[channel] & NO_SIGNAL)
+        scratch[count] = levels[channel, FLOOR]
+        count += judged[channel]
+    typical_floor = median(scratch[:count]) if count >= _FEWEST_TO_COMPARE else math.nan
+
+    for channel in range(len(faults)):
+        level, rise, pop = levels[channel], rises[channel], popped[channel]
+        broadband = _is_broadband(level)
+        noisy = broadband & _is_noise(level, rise, limits.raised)
+        too_high = (level[FLOOR] > limits.most_floor) | (level[FLOOR] > typical_floor + _SWAMPING)
+        drowned = broadband & too_high | noisy & (rise[GAMMA] >= _SWAMPING)
+        swamped = drowned | wanders[channel]
+        last_energy[channel] = 0.0 if pop | swamped else energy[channel]
+        if not judged[channel]:
+            continue
+
+        found = faults[channel]
+        streak = streaks[channel] = streaks[channel] + 1 if noisy or found & CLIPPED else 0
+        brief = streak <= limits.longest
+        rejected = pop | brief & (found & HEAVILY_CLIPPED > 0)
+        rejected |= noisy & _is_only_noise(level, rise) & (brief | drowned)
+        lurched = _is_slow_wave(level, surges[channel], limits.raised) and _is_peaked(
+            samples[channel], energy[channel]
+        )
+        found |= ARTEFACT * (noisy | swamped | pop | lurched) | SWAMPED * swamped
+        faults[channel] = found | REJECTED * (rejected & limits.rejects)
+
+        due = not noisy or streak // limits.slot % _LASTING_SLOTS == _LASTING_SLOTS - 1
+        ordinary[channel] = due and not swamped | pop
+
+
+@step
+def _is_broadband(level: Vector) -> bool:
     """Gamma is neither far below the slower bands, as the brain's is, nor held in a rhythm."""
-    shallow = level[GAMMA] >= np.maximum(level[MIDDLE], level[BETA]) - _STEEP
-    broadband: Bools = shallow & (level[FLOOR] >= level[GAMMA] - _RAISED)
-    return broadband
+    gamma = level[GAMMA]
+    shallow = (gamma >= level[MIDDLE] - _STEEP) & (gamma >= level[BETA] - _STEEP)
+    return bool(shallow & (level[FLOOR] >= gamma - _RAISED))
 
 
-def _is_noise(level: Floats, rise: Floats, raised: float) -> Bools:
-    """Muscle or interference: broadband gamma that has outgrown the slower bands, or is as high."""
+@step
+def _is_noise(level: Vector, rise: Vector, raised: float) -> bool:
+    """Muscle or interference: a raised floor that has outgrown the slower bands, or is as high."""
     outgrown = (rise[GAMMA] >= rise[MIDDLE] + _MARGIN / 2) & (rise[GAMMA] >= rise[BETA] - _MARGIN)
-    white = (
-        np.minimum(level[GAMMA], level[FLOOR])
-        >= np.maximum(level[MIDDLE], level[BETA]) - _MARGIN / 2
-    )
-    noise: Bools = (rise[FLOOR] >= raised) & _is_broadband(level) & (outgrown | white)
-    return noise
+    fast = min(level[GAMMA], level[FLOOR]) + _MARGIN / 2
+    white = (fast >= level[MIDDLE]) & (fast >= level[BETA])
+    return bool((rise[FLOOR] >= raised) & (outgrown | white))
 
 
-def _is_only_noise(level: Floats, rise: Floats) -> Bools:
+@step
+def _is_only_noise(level: Vector, rise: Vector) -> bool:
     """Strong new noise that reaches above the EEG, with nothing new standing clear of it."""
-    strong = rise[GAMMA] >= np.maximum(_STRONG, rise[SLOW] + _MARGIN)
-    reaches_up = ~(level[TOP] < level[GAMMA] - _MARGIN)
-    stands_clear = (level > level[GAMMA] + _MARGIN) & (rise >= _RAISED)
-    only: Bools = strong & reaches_up & ~stands_clear[:GAMMA].any(axis=0)
-    return only
+    for band in range(GAMMA):
+        if (level[band] > level[GAMMA] + _MARGIN) & (rise[band] >= _RAISED):
+            return False
+    strong = (rise[GAMMA] >= _STRONG) & (rise[GAMMA] >= rise[SLOW] + _MARGIN)
+    return bool(strong and not level[TOP] < level[GAMMA] - _MARGIN)
 
 
-def _is_slow_wave(level: Floats, surge: Floats, raised: float) -> Bools:
+@step
+def _is_slow_wave(level: Vector, surge: Vector, raised: float) -> bool:
     """Sudden and smooth, as a blink or a movement is."""
-    sudden = surge[SLOW] >= np.maximum(raised, surge[MIDDLE] + _MARGIN)
+    sudden = (surge[SLOW] >= raised) & (surge[SLOW] >= surge[MIDDLE] + _MARGIN)
     smooth = (surge[MIDDLE] < _SPARED) & (level[SLOW] >= level[MIDDLE] + _STEEP)
-    wave: Bools = sudden & smooth
-    return wave
+    return bool(sudden & smooth)
+
+
+@step
+def _is_peaked(samples: Vector, energy: float) -> bool:
+    limit = _CREST * math.sqrt(energy / len(samples))
+    beyond = 0
+    for n in range(len(samples)):
+        beyond += abs(samples[n]) > limit
+    return beyond > 0

@@ -1,10 +1,12 @@
 """What a channel's band levels usually are, from windows that interference has spared."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from livetaper.engine.arrays import Bools, Floats, Ints
+from livetaper.engine.arrays import Bools, BoolVector, Cube, Floats, Ints, IntVector, Matrix, Vector
+from livetaper.engine.compiled import kernel, step
 
 _SLOTS, _RECENT_SLOTS = 128, 3
 SLOT_SECONDS = 2.0
@@ -17,27 +19,62 @@ class Baseline:
     """(channels, bands, slots), a ring of levels in dB. NaN where nothing is remembered yet."""
     count: Ints
     """(channels,): windows remembered so far."""
+    usual: Floats
+    """(channels, bands): the ring's lower quartile, which loud windows don't move. NaN at first."""
+    recent: Floats
+    """(channels, bands): the lowest of the last few windows. NaN at first."""
 
     @classmethod
     def fresh(cls, channels: int, bands: int) -> "Baseline":
-        return cls(np.full((channels, bands, _SLOTS), np.nan), np.zeros(channels, dtype=np.int64))
+        return cls(
+            levels=np.full((channels, bands, _SLOTS), np.nan),
+            count=np.zeros(channels, dtype=np.int64),
+            usual=np.full((channels, bands), np.nan),
+            recent=np.full((channels, bands), np.nan),
+        )
 
     def remember(self, levels: Floats, chosen: Bools) -> None:
-        rows = np.flatnonzero(chosen)
-        self.levels[rows, :, self.count[rows] % _SLOTS] = levels[rows]
-        self.count[rows] += 1
+        _remember(levels, chosen, self.levels, self.count, self.usual, self.recent)
 
-    def usual(self) -> Floats:
-        """(channels, bands): the lower quartile, which loud windows don't move. NaN at first."""
-        return self._lower_quartile(self.levels)
 
-    def recent(self) -> Floats:
-        """(channels, bands): the lowest of the last few windows. NaN at first."""
-        slots = (self.count[:, None, None] - 1 - np.arange(_RECENT_SLOTS)) % _SLOTS
-        newest = np.take_along_axis(self.levels, slots, axis=2)
-        return self._lower_quartile(newest)
+@kernel
+def _remember(
+    levels: Matrix,
+    chosen: BoolVector,
+    rings: Cube,
+    counts: IntVector,
+    usual: Matrix,
+    recent: Matrix,
+) -> None:
+    for channel in range(len(levels)):
+        if not chosen[channel]:
+            continue
+        count = counts[channel]
+        counts[channel] = count + 1
+        rank = (count + 1 if count < _SLOTS else _SLOTS) // 4
+        for band in range(levels.shape[1]):
+            ring, lowest = rings[channel, band], levels[channel, band]
+            ring[count % _SLOTS] = lowest
+            usual[channel, band] = _follow(ring, rank, usual[channel, band]) if count else lowest
+            for age in range(1, _RECENT_SLOTS):
+                earlier = ring[(count - age) % _SLOTS]
+                lowest = earlier if earlier < lowest else lowest
+            recent[channel, band] = lowest
 
-    def _lower_quartile(self, levels: Floats) -> Floats:
-        ranks = np.minimum(self.count, levels.shape[2]) // 4
-        quartile: Floats = np.sort(levels, axis=2)[np.arange(len(ranks)), :, ranks]
-        return quartile
+
+@step
+def _follow(ring: Vector, rank: int, last: float) -> float:
+    """The value at `rank`, which was `last` before one entry changed: that still, or the next."""
+    below = up_to = 0
+    for slot in range(len(ring)):
+        below += ring[slot] < last
+        up_to += ring[slot] <= last
+    if below <= rank < up_to or last != last:
+        return last
+    direction = -1.0 if rank < below else 1.0
+    nearest = math.inf
+    for slot in range(len(ring)):
+        beyond = direction * ring[slot]
+        beyond = beyond if beyond > direction * last else math.inf
+        nearest = beyond if beyond < nearest else nearest
+    return direction * nearest

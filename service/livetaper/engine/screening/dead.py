@@ -2,11 +2,11 @@
 
 import math
 
-import numpy as np
-
-from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.arrays import Bools, BoolVector, Floats, Matrix32, Vector
+from livetaper.engine.compiled import kernel
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening.bands import Glance
+from livetaper.engine.screening.cosines import share_of
 from livetaper.engine.screening.hum import TOP_OF_EEG
 from livetaper.engine.units import microvolts_per
 
@@ -23,16 +23,29 @@ class DeadCheck:
         self._least = microvolt * _QUIETER_THAN_ANY_AMPLIFIER**2
         self._open_hum = microvolt * _HUM_OF_AN_OPEN_LEAD**2
         self._open_noise = microvolt * _NOISE_OF_AN_OPEN_LEAD**2
-        self._eeg = slice(math.ceil(2 * TOP_OF_EEG / layout.bin_width))
+        self._eeg_stop = math.ceil(2 * TOP_OF_EEG / layout.bin_width)
 
     def silent(self, energy: Floats) -> Bools:
         return energy < self._least
 
     def dead(self, glance: Glance) -> Bools:
-        """Silent, or quiet but for strong hum."""
+        """Silent, or open: quiet but for strong hum."""
         dead = self.silent(glance.energy)
-        if glance.hum is not None:
-            eeg = glance.cosines[:, self._eeg]
-            quiet = np.vecdot(eeg, eeg) * glance.energy < self._open_noise
-            dead |= quiet & (glance.hum > self._open_hum)
+        limits = self._eeg_stop, self._open_hum, self._open_noise
+        _add_open_leads(glance.cosines, glance.energy, glance.hum, *limits, dead)
         return dead
+
+
+@kernel
+def _add_open_leads(
+    cosines: Matrix32,
+    energy: Vector,
+    hum: Vector,
+    eeg_stop: int,
+    open_hum: float,
+    open_noise: float,
+    dead: BoolVector,
+) -> None:
+    for channel in range(len(cosines)):
+        if hum[channel] > open_hum:
+            dead[channel] |= share_of(cosines[channel][:eeg_stop]) * energy[channel] < open_noise

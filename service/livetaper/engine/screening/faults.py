@@ -1,5 +1,7 @@
 """What can be wrong with a window, as bits of one integer for each channel."""
 
+from functools import cache
+
 GAP, FLAT, CLIPPED, ARTEFACT, MAINS, BRIDGED = 1, 2, 4, 8, 16, 32
 HEAVILY_CLIPPED, REJECTED, SWAMPED = 64, 128, 256
 """These are not reported by name. A swamped window has an artefact that leaves no EEG to see."""
@@ -17,5 +19,6 @@ _WORDS = {
 }
 
 
-def words(faults: int) -> list[str]:
-    return [word for bit, word in _WORDS.items() if faults & bit]
+@cache
+def words(faults: int) -> tuple[str, ...]:
+    return tuple(word for bit, word in _WORDS.items() if faults & bit)

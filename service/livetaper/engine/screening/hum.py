@@ -1,11 +1,21 @@
-"""Fitting mains hum, so that it can be taken out of a window before it leaks into every band."""
+"""Finding and fitting mains hum, to take it out of a window before it leaks into every band."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from livetaper.engine.arrays import Floats
+from livetaper.engine.arrays import (
+    Floats,
+    IntMatrix,
+    Ints,
+    IntVector,
+    Matrix,
+    Matrix32,
+    Vector,
+)
+from livetaper.engine.compiled import kernel
 from livetaper.engine.layout import Layout
+from livetaper.engine.screening.cosines import cosine_freqs, share_of, span_of
 
 TOP_OF_EEG = 45.0
 _OFF_NOMINAL, _CLEARANCE = 0.5, 1.0
@@ -16,20 +26,48 @@ _TONES, _LEFT_OVER = 13, 1e-4
 """So many tones stand for all those near a line. The fit leaves this share of their amplitude."""
 _WIDEST_BIN = 4.0
 """Hz. In a shorter window, the fit would take the EEG's fast bands with it."""
+_INTERFERES, _STANDS_OUT = (0.1, 8.0), (0.003, 20.0)
+"""The share of the EEG plus the multiple of its flanks that a line must beat. Either has it taken
+out, and the first has it flagged."""
+
+_LINE, _BELOW, _ABOVE, _NEAR = range(0, 8, 2)
+"""Where a line's spans of cosines hold each start, with the stop after it."""
+_ABSENT = -1
 
 
-def mains_lines(layout: Layout) -> list["MainsLine"]:
-    mains, rate = layout.settings.mains, layout.sample_rate
-    return [
-        MainsLine(layout, _alias(hertz, rate))
-        for hertz in ((50, 60) if mains == "auto" else (mains,))
-        if _alias(hertz, rate) > TOP_OF_EEG + _CLEARANCE
-    ]
+class Mains:
+    """The lines that the settings expect, and that the sample rate keeps clear of the EEG."""
+
+    def __init__(self, layout: Layout) -> None:
+        mains, rate = layout.settings.mains, layout.sample_rate
+        aliases = [_alias(hertz, rate) for hertz in ((50, 60) if mains == "auto" else (mains,))]
+        self._lines = [_Line(layout, hertz) for hertz in aliases if hertz > TOP_OF_EEG + _CLEARANCE]
+        self._spans = np.array([line.spans for line in self._lines], dtype=np.int64).reshape(-1, 8)
+        self._eeg_stop = int(np.count_nonzero(cosine_freqs(layout) < TOP_OF_EEG))
+
+    def find(self, cosines: Floats, energy: Floats) -> tuple[Floats, Ints | None]:
+        """Each channel's energy in the lines that interfere. Then, if any line is to be taken out,
+        (lines, channels): its strongest cosine, or `_ABSENT`."""
+        hum = np.zeros(len(cosines))
+        peaks = np.empty((len(self._lines), len(cosines)), dtype=np.int64)
+        found = _find_lines(cosines, energy, self._spans, self._eeg_stop, hum, peaks)
+        return hum, peaks if found else None
+
+    def take_out(
+        self, samples: Floats, trend: Floats, peaks: Ints
+    ) -> tuple[Floats, Floats, Floats]:
+        """The samples and trend less every line found, and the samples less the unwanted ones."""
+        calm, trend, analysed = samples.copy(), trend.copy(), samples.copy()
+        for line, of_line in zip(self._lines, peaks, strict=True):
+            for peak in set(of_line.tolist()) - {_ABSENT}:
+                rows = (of_line == peak).nonzero()[0]
+                _subtract_fit(*line.basis(peak), rows, line.unwanted, calm, trend, analysed)
+        return calm, trend, analysed
 
 
-class MainsLine:
+class _Line:
     def __init__(self, layout: Layout, hertz: float) -> None:
-        self.hertz = hertz
+        self._hertz = hertz
         low, high = layout.settings.band or (0.0, np.inf)
         self.unwanted = not low <= hertz <= high and layout.bin_width <= _WIDEST_BIN
         """Whether the spectrum should be estimated without it."""
@@ -39,23 +77,84 @@ class MainsLine:
         # The strongest cosine lies within one step of the hum, so a fit need reach no further.
         self._step = layout.bin_width / 2
         self._reach = min(self._step, _OFF_NOMINAL)
-        self._near = slice(
+
+        offsets, half_width = cosine_freqs(layout) - hertz, max(1.0, 1.5 * layout.bin_width)
+        flanks = (2 * half_width < np.abs(offsets)) & (np.abs(offsets) <= 6 * half_width)
+        self.spans = (
+            *span_of(np.abs(offsets) <= half_width),
+            *span_of(flanks & (offsets < 0)),
+            *span_of(flanks & (offsets > 0)),
             max(0, int((hertz - _OFF_NOMINAL) / self._step) - 1),
-            int((hertz + _OFF_NOMINAL) / self._step) + 2,
+            min(layout.window, int((hertz + _OFF_NOMINAL) / self._step) + 2),
         )
 
-    def fit(self, samples: Floats, cosines: Floats) -> tuple[Floats, Floats]:
-        """The hum in detrended (rows, window), and the mean and slope that it seemed to have."""
-        peaks = (self._near.start + np.abs(cosines[:, self._near]).argmax(axis=1)) * self._step
+    def basis(self, peak: int) -> tuple[Floats, Floats]:
+        """For hum whose strongest cosine is `peak`."""
         slack = _OFF_NOMINAL - self._reach
-        centres = np.clip(peaks, self.hertz - slack, self.hertz + slack)
-        hum, trend = np.empty_like(samples), np.empty((len(samples), 2))
-        for centre in set(centres.tolist()):
-            basis, trends = _basis(self._window, self._rate, centre, self._reach, self._orders)
-            rows = centres == centre
-            weights = samples[rows] @ basis.T
-            hum[rows], trend[rows] = weights @ basis, weights @ trends
-        return hum, trend
+        centre = min(max(peak * self._step, self._hertz - slack), self._hertz + slack)
+        return _basis(self._window, self._rate, centre, self._reach, self._orders)
+
+
+@kernel
+def _find_lines(
+    cosines: Matrix32,
+    energy: Vector,
+    spans: IntMatrix,
+    eeg_stop: int,
+    hum: Vector,
+    peaks: IntMatrix,
+) -> bool:
+    found = False
+    for channel in range(len(cosines)):
+        row = cosines[channel]
+        eeg = share_of(row[:eeg_stop])
+        for line in range(len(spans)):
+            span = spans[line]
+            inside = row[span[_LINE] : span[_LINE + 1]]
+            below, above = (
+                row[span[_BELOW] : span[_BELOW + 1]],
+                row[span[_ABOVE] : span[_ABOVE + 1]],
+            )
+            share = share_of(inside)
+            flanks = (share_of(below) + share_of(above)) / (len(below) + len(above) or 1)
+            expected = len(inside) * flanks
+            interferes = share > _INTERFERES[0] * eeg + _INTERFERES[1] * expected
+            if interferes:
+                hum[channel] += share * energy[channel]
+            peak = _ABSENT
+            if interferes or share > _STANDS_OUT[0] * eeg + _STANDS_OUT[1] * expected:
+                found, peak = True, span[_NEAR]
+                for k in range(peak, span[_NEAR + 1]):
+                    if abs(row[k]) > abs(row[peak]):
+                        peak = k
+            peaks[line, channel] = peak
+    return found
+
+
+@kernel
+def _subtract_fit(
+    basis: Matrix,
+    trends: Matrix,
+    rows: IntVector,
+    unwanted: bool,
+    calm: Matrix,
+    trend: Matrix,
+    analysed: Matrix,
+) -> None:
+    """x ← x - (x · b) b for each wave b of an orthonormal basis."""
+    for row in rows:
+        x, kept = calm[row], analysed[row]
+        for index in range(len(basis)):
+            wave, weight = basis[index], 0.0
+            for n in range(len(x)):
+                weight += x[n] * wave[n]
+            for n in range(len(x)):
+                x[n] -= weight * wave[n]
+            if unwanted:
+                for n in range(len(x)):
+                    kept[n] -= weight * wave[n]
+            trend[row, 0] -= weight * trends[index, 0]
+            trend[row, 1] -= weight * trends[index, 1]
 
 
 @lru_cache(maxsize=16)

@@ -1,9 +1,10 @@
 """Electrode pops, known by their form alone, so that they are found from the first window."""
 
-import numpy as np
+import math
 
-from livetaper.engine.arrays import Bools, Floats
-from livetaper.engine.layout import Layout
+from livetaper.engine.arrays import BoolVector, Matrix, Vector
+from livetaper.engine.compiled import kernel, step
+from livetaper.engine.numerics import median
 
 _STEEPER, _ORDINARY_STEPS = 8.0, 0.97
 """A pop's step between two samples, over this quantile of the window's steps."""
@@ -16,31 +17,47 @@ _ROUGHER, _FEWEST_TO_JUDGE = 4.0, 5
 _NOISELESS = 1e-9
 
 
-class PopCheck:
-    def __init__(self, layout: Layout) -> None:
-        jumps = round(_JUMP_SECONDS * layout.sample_rate)
-        self._most_jumps = min(max(jumps, _FEWEST_JUMPS), _MOST_JUMPS)
-
-    def popped(self, samples: Floats, energy: Floats) -> Bools:
-        """For detrended (channels, window). A pop must stand out from a signal of this energy."""
-        steps = np.abs(np.diff(samples))
-        popped: Bools = steps.max(axis=1) > _LARGER * np.sqrt(energy / samples.shape[1])
-        for row in np.flatnonzero(popped):
-            popped[row] = self._jumps(steps[row]) and _carries_on(samples[row], steps[row])
-        return popped
-
-    def _jumps(self, steps: Floats) -> bool:
-        ranked = np.sort(steps)
-        ordinary, largest = ranked[int(_ORDINARY_STEPS * (len(steps) - 1))], ranked[-1]
-        return bool(largest > _STEEPER * ordinary and ranked[-1 - self._most_jumps] < largest / 2)
+def most_jumps(sample_rate: float) -> int:
+    return min(max(round(_JUMP_SECONDS * sample_rate), _FEWEST_JUMPS), _MOST_JUMPS)
 
 
-def _carries_on(samples: Floats, steps: Floats) -> bool:
+@kernel
+def find_pops(
+    samples: Matrix, energy: Vector, most_jumps: int, scratch: Vector, popped: BoolVector
+) -> None:
+    """For detrended (channels, window). A pop must stand out from a signal of this energy."""
+    for channel in range(len(samples)):
+        x = samples[channel]
+        place, jump = 0, 0.0
+        for n in range(len(x) - 1):
+            if abs(x[n + 1] - x[n]) > jump:
+                place, jump = n, abs(x[n + 1] - x[n])
+        popped[channel] = (
+            jump > _LARGER * math.sqrt(energy[channel] / len(x))
+            and _stands_alone(x, jump, most_jumps)
+            and _carries_on(x, place, jump, scratch)
+        )
+
+
+@step
+def _stands_alone(x: Vector, jump: float, most_jumps: int) -> bool:
+    """Whether the largest step is far steeper than ordinary ones, and has few rivals."""
+    gentle = rivals = 0
+    for n in range(len(x) - 1):
+        size = abs(x[n + 1] - x[n])
+        gentle += _STEEPER * size < jump
+        rivals += size >= jump / 2
+    return gentle > _ORDINARY_STEPS * (len(x) - 2) and rivals <= most_jumps
+
+
+@step
+def _carries_on(x: Vector, place: int, jump: float, scratch: Vector) -> bool:
     """Whether there is a signal around the jump, and it is much the same afterwards."""
-    bends = np.abs(np.diff(samples, 2))
-    if np.median(bends) < _NOISELESS * steps.max():  # a calibration wave
+    bends = scratch[: len(x) - 2]
+    for n in range(len(bends)):
+        bends[n] = abs(x[n + 2] - 2 * x[n + 1] + x[n])
+    before, after = bends[:place], bends[place:]
+    can_judge = len(before) >= _FEWEST_TO_JUDGE and len(after) >= _FEWEST_TO_JUDGE
+    if can_judge and median(after) > _ROUGHER * median(before):
         return False
-    before, after = np.split(bends, [steps.argmax()])
-    if min(len(before), len(after)) < _FEWEST_TO_JUDGE:
-        return True
-    return bool(np.median(after) <= _ROUGHER * np.median(before))
+    return bool(median(bends) >= _NOISELESS * jump)  # or else it is a calibration wave
