@@ -9,4 +9,6 @@ from livetaper.engine.fourier import LowBins
 def test_low_bins_are_those_of_the_whole_fft(length, count, dtype, tolerance):
     samples = np.random.default_rng(0).standard_normal((2, 3, length))
     ours = LowBins(length, count, single=dtype is np.float32)(samples.astype(dtype))
-    np.testing.assert_allclose(ours, np.fft.rfft(samples)[..., :count], atol=tolerance, rtol=0)
+    np.testing.assert_allclose(
+        ours[..., :count], np.fft.rfft(samples)[..., :count], atol=tolerance, rtol=0
+    )

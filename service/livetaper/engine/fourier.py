@@ -24,11 +24,8 @@ class LowBins:
             self._twiddles = np.exp(2j * np.pi * turns).astype(np.complex64 if single else complex)
 
     def __call__(self, samples: Floats) -> Complexes:
-        """Transform the last axis."""
-        spectra: Complexes
+        """Transform the last axis. Gives `count` bins or more, in one block of memory."""
         if self._phases == 1:
-            spectra = fft.rfft(samples)[..., : self._count]
-        else:
-            phases = fft.rfft(samples.reshape(*samples.shape[:-1], -1, self._phases), axis=-2)
-            spectra = np.vecdot(self._twiddles, phases[..., : self._count, :])
-        return spectra
+            return np.ascontiguousarray(fft.rfft(samples))
+        phases = fft.rfft(samples.reshape(*samples.shape[:-1], -1, self._phases), axis=-2)
+        return np.ascontiguousarray(np.vecdot(self._twiddles, phases[..., : self._count, :]))

@@ -14,9 +14,11 @@ State = TypeVar("State")
 
 
 def to_plain(value: Any) -> Any:
-    """A deep copy in which dataclasses have become dicts."""
+    """A deep copy in which dataclasses and named tuples have become dicts."""
     if is_dataclass(value):
         return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        return to_plain(value._asdict())
     if isinstance(value, dict):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -27,7 +29,7 @@ def to_plain(value: Any) -> Any:
 
 
 def from_plain(kind: type[State], plain: Any) -> State:
-    """Undo `to_plain`. Fields may be dataclasses, `X | None`, `list[X]` and `dict[str, X]`."""
+    """Undo `to_plain`. Fields may also be `X | None`, `list[X]` and `dict[str, X]`."""
     state: State = _rebuild(kind, plain)
     return state
 
@@ -44,7 +46,7 @@ def _rebuild(kind: Any, plain: Any) -> Any:
         return [_rebuild(arguments[0], item) for item in plain]
     if origin is dict:
         return {key: _rebuild(arguments[1], item) for key, item in plain.items()}
-    if isinstance(kind, type) and is_dataclass(kind):
+    if isinstance(kind, type) and (is_dataclass(kind) or hasattr(kind, "_fields")):
         hints = get_type_hints(kind)
         return kind(**{name: _rebuild(hints[name], item) for name, item in plain.items()})
     return plain

@@ -1,12 +1,14 @@
 """DPSS tapers, and the eigen-coefficients that they give."""
 
-from dataclasses import dataclass
+import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal.windows import dpss
 
-from livetaper.engine.arrays import Bools, Complexes, Floats
+from livetaper.engine.arrays import Bools, Complexes, Cube, Cube32, Floats, Matrix, Matrix32, Vector
+from livetaper.engine.compiled import kernel, step
 from livetaper.engine.fourier import LowBins
 from livetaper.engine.layout import Layout
 
@@ -14,8 +16,7 @@ from livetaper.engine.layout import Layout
 _MARGIN = 40
 
 
-@dataclass(frozen=True)
-class Observation:
+class Observation(NamedTuple):
     """One window in the frequency domain."""
 
     power: Floats
@@ -23,9 +24,9 @@ class Observation:
     usable: Bools
     """(channels,)"""
     spectra: Complexes
-    """(channels, tapers, `TaperBank.reach` bins from 0), of the samples over `size`."""
+    """(channels, tapers, at least `TaperBank.reach` bins from 0), of the samples over `size`."""
     size: Floats
-    """(channels, 1): each window's norm, which keeps any unit within single precision's range."""
+    """(channels,): each window's norm, which keeps any unit within single precision's range."""
 
 
 @lru_cache(maxsize=8)
@@ -40,38 +41,96 @@ class TaperBank:
     def __init__(self, layout: Layout) -> None:
         settings = layout.settings
         self.tapers = slepian_tapers(layout.window, settings.time_bandwidth, settings.tapers)
-        self._bins = slice(layout.bins.start, layout.bins.stop)
+        self._bins = layout.bins
         self.real_bins: Bools = 2 * np.array(layout.bins) % layout.window == 0
         """DC and Nyquist, which have no mirror image and half the degrees of freedom."""
         self._to_density = np.where(self.real_bins, 1, 2) / layout.sample_rate
-        self.reach = layout.window // 2 + 1
-        """How many bins are transformed. Only DBMT's white noise floor needs them all."""
-        if settings.estimator != "dbmt" or settings.preset == "enf":
-            self.reach = min(self.reach, layout.bins.stop + int(_MARGIN * settings.time_bandwidth))
+        self.reach = _reach(layout)
+        """How many bins are transformed."""
         # EEG and room audio carry far more noise than single precision adds, at about -135 dB.
         single = settings.preset != "general" and settings.estimator != "multitaper"
         self._transform = LowBins(layout.window, self.reach, single)
-        self._working_tapers = self.tapers.astype(np.float32) if single else self.tapers
+        self._working_tapers = self.tapers.astype(np.float32 if single else np.float64, order="C")
+        self._taper, self._sum_power = (_taper32, _power32) if single else (_taper64, _power64)
+        self._mean_density = self._to_density / settings.tapers
 
     def observe(self, samples: Floats, energy: Floats, usable: Bools) -> Observation:
         """Transform (channels, window). `energy` is each row's sum of squares."""
         tapers = self._working_tapers
-        size = np.sqrt(np.where(energy > 0, energy, 1))[:, None]
-        unit_norm = np.multiply(samples, 1 / size, out=np.empty(samples.shape, tapers.dtype))
-        spectra = self._transform(unit_norm[:, None] * tapers)
-        power = sum_over_tapers(spectra[..., self._bins]) * (self._to_density / len(tapers))
-        power *= size**2
+        size = np.empty(len(samples))
+        tapered = np.empty((len(samples), *tapers.shape), tapers.dtype)
+        self._taper(samples, energy, tapers, size, tapered)
+        spectra = self._transform(tapered)
+        power = self.power(spectra, size, self._bins.start, self._mean_density)
         return Observation(power, usable, spectra, size)
+
+    def power(self, spectra: Complexes, size: Floats, first: int, weights: Floats) -> Floats:
+        """(channels, bins): Σ_k |y_k|² times `weights`, for as many bins, from bin `first` on."""
+        power = np.empty((len(spectra), len(weights)))
+        self._sum_power(spectra.view(self._working_tapers.dtype), size, first, weights, power)
+        return power
 
     def coefficients(self, observation: Observation) -> Complexes:
         """(channels, tapers, bins), scaled so that a squared magnitude is a one-sided density."""
-        scale = observation.size * np.sqrt(self._to_density)
-        coefficients: Complexes = observation.spectra[..., self._bins] * scale[:, None]
+        scale = observation.size[:, None, None] * np.sqrt(self._to_density)
+        kept = observation.spectra[..., self._bins.start : self._bins.stop]
+        coefficients: Complexes = np.multiply(kept, scale, order="C")
         return coefficients
 
 
-def sum_over_tapers(spectra: Complexes) -> Floats:
-    """Σ_k |y_k|²: (channels, tapers, bins) in, (channels, bins) out."""
-    parts = spectra.view(spectra.real.dtype)
-    squares: Floats = np.einsum("ckb,ckb->cb", parts, parts)
-    return squares[:, ::2] + squares[:, 1::2]
+def _reach(layout: Layout) -> int:
+    """DBMT reads its noise floor beyond the band: nearby under `enf`, and otherwise everywhere."""
+    settings, everything = layout.settings, layout.window // 2 + 1
+    if settings.estimator != "dbmt":
+        return layout.bins.stop
+    nearby = layout.bins.stop + int(_MARGIN * settings.time_bandwidth)
+    return min(nearby, everything) if settings.preset == "enf" else everything
+
+
+@step
+def _taper(samples: Floats, energy: Floats, tapers: Floats, size: Floats, tapered: Floats) -> None:
+    unit_norm = np.empty(samples.shape[1], tapers.dtype)
+    for c in range(len(samples)):
+        size[c] = math.sqrt(energy[c]) if energy[c] > 0 else 1.0
+        scale = 1 / size[c]
+        for t in range(len(unit_norm)):
+            unit_norm[t] = samples[c, t] * scale
+        for k in range(len(tapers)):
+            for t in range(len(unit_norm)):
+                tapered[c, k, t] = unit_norm[t] * tapers[k, t]
+
+
+@step
+def _power(parts: Floats, size: Floats, first: int, weights: Floats, power: Floats) -> None:
+    """`parts` holds each coefficient's real and imaginary part side by side."""
+    squares = np.empty(2 * len(weights), parts.dtype)
+    for c in range(len(parts)):
+        for part in range(len(squares)):
+            squares[part] = 0
+        for k in range(parts.shape[1]):
+            kept = parts[c, k, 2 * first :]
+            for part in range(len(squares)):
+                squares[part] += kept[part] * kept[part]
+        energy = size[c] * size[c]
+        for b in range(len(weights)):
+            power[c, b] = (squares[2 * b] + squares[2 * b + 1]) * weights[b] * energy
+
+
+@kernel
+def _taper32(samples: Matrix, energy: Vector, tapers: Matrix32, size: Vector, out: Cube32) -> None:
+    _taper(samples, energy, tapers, size, out)
+
+
+@kernel
+def _taper64(samples: Matrix, energy: Vector, tapers: Matrix, size: Vector, out: Cube) -> None:
+    _taper(samples, energy, tapers, size, out)
+
+
+@kernel
+def _power32(parts: Cube32, size: Vector, first: int, weights: Vector, power: Matrix) -> None:
+    _power(parts, size, first, weights, power)
+
+
+@kernel
+def _power64(parts: Cube, size: Vector, first: int, weights: Vector, power: Matrix) -> None:
+    _power(parts, size, first, weights, power)

@@ -5,7 +5,7 @@ from scipy import signal, stats
 import livetaper
 from benchmarks import dbmt_model
 from livetaper.engine.estimators import em, kalman
-from livetaper.engine.estimators.power_interval import power_quantile
+from livetaper.engine.estimators.power_interval import power_quantile, quantile_table
 from livetaper.engine.estimators.steady_state import steady_state
 from tests.engine.estimators.dense_dbmt import dense_em_pass
 
@@ -16,16 +16,21 @@ def diagonal_em_pass(observed, alpha, q, noise, first_variance):
     state = kalman.Gaussian(np.zeros((1, 1, bins), complex), first_variance.reshape(1, 1, bins))
     filtered, backsteps, log_likelihood = [], [], 0.0
     for y in observed:
-        predicted, back = kalman.predict(state, alpha, q)
+        predicted, back = kalman.predict(state, alpha, 0.0, q)
         total = predicted.variance + noise
         log_likelihood -= np.sum(np.log(total) + np.abs(y - predicted.mean) ** 2 / total)
-        state = kalman.update(predicted, y, noise, 1.0)
+        state = kalman.update(predicted, y, noise)
         filtered.append(state)
         backsteps.append(back)
-    smoothed = kalman.smooth(state, backsteps)
+    smoothed = [state]
+    for back in reversed(backsteps):
+        smoothed.insert(0, kalman.smooth(smoothed[0], back))
     moments = em.Moments.empty(1, bins)
     for before, after, back in zip(smoothed, smoothed[1:], backsteps, strict=False):
-        moments.add(before, after, back, 1.0)
+        for total, term in zip(
+            moments, [*em.second_moments(before, after, back.gain), 1], strict=True
+        ):
+            total += np.reshape(term, total.shape)
     new_alpha = moments.fit_transition(q[None], 1.0)
     new_q = moments.fit_innovation_variance(new_alpha)[0]
     return filtered, smoothed[1:], new_alpha.item(), new_q, log_likelihood
@@ -112,7 +117,10 @@ def test_intervals_cover_the_noise_free_power(alpha, dynamics):
 def test_power_quantiles_are_those_of_the_noncentral_chi_square(probability):
     power = np.repeat(np.r_[0, np.geomspace(1e-3, 1e7, 60)][:, None], 2, axis=1)
     freedom = np.array([3, 6])
-    ours = power_quantile(probability, power, np.full(power.shape, 2.0), 3, freedom == 3)
+    ours = [
+        [power_quantile(quantile_table(probability, each), each, row[0], 2.0) for each in freedom]
+        for row in power
+    ]
     exact = stats.ncx2.ppf(probability, freedom, freedom * power / 2) * 2 / freedom
     np.testing.assert_allclose(ours, exact, rtol=2e-3)
 

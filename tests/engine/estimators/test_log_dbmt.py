@@ -4,6 +4,8 @@ from scipy import optimize, special
 
 import livetaper
 from benchmarks.scores import decibels
+from livetaper.engine.arrays import Vector32
+from livetaper.engine.compiled import compile_kernels, kernel
 from livetaper.engine.estimators import gamma_noise
 from livetaper.engine.estimators.kalman import Gaussian
 from livetaper.engine.estimators.log_constant import ConstantLogDbmt
@@ -16,7 +18,11 @@ RATE = 128
 @pytest.mark.parametrize("variance", [1e-3, 0.3, 30.0])
 @pytest.mark.parametrize("residual", [-15.0, -1.0, 0.0, 2.0, 20.0])
 @pytest.mark.parametrize("shape", [0.5, 4.0])
-def test_the_update_finds_the_mode_and_its_curvature(variance, residual, shape):
+def test_the_update_finds_the_mode_and_its_curvature(variance, residual, shape, monkeypatch):
+    # The formula, in double precision. Its two approximations have tests of their own.
+    monkeypatch.setattr(gamma_noise, "log32", np.log)
+    monkeypatch.setattr(gamma_noise, "wright_omega", special.wrightomega)
+
     def cost(s):
         return (s - 1) ** 2 / (2 * variance) + shape * (s + np.exp(1 + residual - s))
 
@@ -29,11 +35,17 @@ def test_the_update_finds_the_mode_and_its_curvature(variance, residual, shape):
     assert posterior.variance[0] == pytest.approx(1 / curvature, rel=1e-4)
 
 
-@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
-def test_wright_omega_matches_scipy(dtype, tolerance):
-    z = np.r_[np.linspace(-50, 50, 2001), np.geomspace(50, 1e6, 50)].astype(dtype)
-    exact = special.wrightomega(z.astype(float))
-    np.testing.assert_allclose(gamma_noise.wright_omega(z), exact, rtol=tolerance)
+@kernel
+def wright_omegas(z: Vector32, omega: Vector32):
+    for place in range(len(z)):
+        omega[place] = gamma_noise.wright_omega(z[place])
+
+
+def test_wright_omega_matches_scipy():
+    compile_kernels()
+    z = np.r_[np.linspace(-50, 50, 2001), np.geomspace(50, 1e6, 50)].astype(np.float32)
+    wright_omegas(z, omega := np.empty_like(z))
+    np.testing.assert_allclose(omega, special.wrightomega(z.astype(float)), rtol=1e-5)
 
 
 def test_fit_shape_inverts_its_equation():

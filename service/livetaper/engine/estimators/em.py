@@ -1,13 +1,13 @@
 """The M-step for first-order dynamics, from sufficient statistics that can be added to for ever."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from livetaper.engine.arrays import Floats, Numbers
-from livetaper.engine.estimators.kalman import Backstep, Gaussian
+from livetaper.engine.arrays import Floats, Matrix
+from livetaper.engine.compiled import step
+from livetaper.engine.estimators.kalman import Gaussian
 
 # Long enough to fit a variance for each bin, short enough to follow a change of state.
 _MEMORY_WINDOWS = 96
@@ -27,25 +27,26 @@ def refit_report(windows: Floats) -> dict[str, Any]:
     return {"windows": windows.ravel().round(1).tolist(), "fitted": (windows.ravel() > 0).tolist()}
 
 
-def inner(first: Numbers, second: Numbers) -> Floats:
-    """Re(first · conj(second)) as (channels, bins), averaged over tapers where there are any."""
-    if first.ndim == 2:
-        return np.asarray(first, np.float64) * np.asarray(second, np.float64)
-    product: Floats = (first * second.conj()).real.sum(axis=1) / first.shape[1]
-    return product
+@step
+def second_moments(before: Gaussian, after: Gaussian, gain: float) -> tuple[float, float, float]:
+    """One transition's terms of `Moments`. The lag-one covariance is B Σ_{n|N}."""
+    return (
+        (before.mean * before.mean.conjugate()).real + before.variance,
+        (after.mean * after.mean.conjugate()).real + after.variance,
+        (after.mean * before.mean.conjugate()).real + gain * after.variance,
+    )
 
 
-@dataclass
-class Moments:
+class Moments(NamedTuple):
     """Smoothed moments of successive states, summed over windows. Each is (channels, bins)."""
 
-    before: Floats
+    before: Matrix
     """Σ E|x_{n-1}|²"""
-    after: Floats
+    after: Matrix
     """Σ E|x_n|²"""
-    cross: Floats
+    cross: Matrix
     """Σ Re E[x_n conj(x_{n-1})]"""
-    windows: Floats
+    windows: Matrix
     """(channels, 1)"""
 
     @classmethod
@@ -53,19 +54,10 @@ class Moments:
         before, after, cross = (np.zeros((channels, bins)) for _ in range(3))
         return cls(before, after, cross, np.zeros((channels, 1)))
 
-    def add(self, before: Gaussian, after: Gaussian, back: Backstep, weight: Floats) -> None:
-        """Add one transition. The lag-one covariance is B Σ_{n|N}."""
-        shape = self.cross.shape
-        self.before += weight * (inner(before.mean, before.mean) + before.variance.reshape(shape))
-        self.after += weight * (inner(after.mean, after.mean) + after.variance.reshape(shape))
-        covariance = (back.gain * after.variance).reshape(shape)
-        self.cross += weight * (inner(before.mean, after.mean) + covariance)
-        self.windows += weight
-
     def fade(self, refit_every: int) -> Floats:
         """Forget a little, and give the share that was kept."""
         kept = retention(self.windows, refit_every)
-        for total in (self.before, self.after, self.cross, self.windows):
+        for total in self:
             total *= kept
         return kept
 

@@ -2,19 +2,19 @@
 
 from typing import Any, NamedTuple, Protocol
 
-from livetaper.engine.arrays import Floats
+from livetaper.engine.arrays import Floats, Matrix, Matrix32
 from livetaper.engine.tapers import Observation
 
 
 class Estimate(NamedTuple):
     """Arrays are (channels, bins), and NaN for a channel that has had no usable window."""
 
-    psd: Floats
-    lower: Floats
-    upper: Floats
-    power: Floats
+    psd: Matrix
+    lower: Matrix
+    upper: Matrix
+    power: Matrix
     """A power-preserving density: `psd` itself, except for DBMT, whose `psd` is denoised."""
-    log_variance: Floats
+    log_variance: Matrix32
     """The variance of log `power`."""
 
 

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from livetaper.engine.arrays import Bools, Floats
-from livetaper.engine.estimators import em, gamma_noise, kalman
-from livetaper.engine.estimators.kalman import Backstep, Gaussian
+from livetaper.engine.arrays import Bools, BoolVector, Floats, Matrix, Matrix32, Vector32
+from livetaper.engine.compiled import kernel
+from livetaper.engine.estimators import em, gamma_noise
+from livetaper.engine.estimators.kalman import Gaussian
 from livetaper.engine.estimators.log_dbmt import LogDbmt, LogState, LogStep
+from livetaper.engine.estimators.log_filter import Dynamics, LogSpectra
 from livetaper.engine.layout import Layout
 from livetaper.engine.tapers import TaperBank
 
@@ -75,34 +77,71 @@ class ConstantLogDbmt(LogDbmt[ConstantLogState]):
             "theta": state.theta[:, 0].copy(),
             "nu": state.shape[:, 0].copy(),
             "innovation_variance": state.innovation_variance.copy(),
-            "level": np.exp(state.level + np.log(state.reference)),
+            "level": np.exp(state.level + state.log_reference[:, None]),
         }
 
-    def _predict(self, log_power: Floats, learnable: Bools) -> tuple[Gaussian, Backstep]:
+    def _dynamics(self, log_power: Floats, learnable: Bools) -> Dynamics:
         state = self.state
-        theta = np.where(learnable, state.theta, 1)
-        return kalman.predict(
-            state.posterior, theta, state.innovation_variance, (1 - theta) * state.level
-        )
+        offset = (1 - state.theta) * state.level
+        return Dynamics(state.theta.ravel(), offset, state.innovation_variance)
 
     def _shape(self) -> Floats:
         return self.state.shape * self._freedom
 
-    def _learn(self, step: LogStep, before: Gaussian, after: Gaussian) -> None:
+    def _learn(self, step: LogStep, before: LogSpectra, after: LogSpectra) -> None:
         if not self._settings.refit_every:
             return
-        state, weight = self.state, step.learnable.astype(float)
-        unfitted = state.moments.windows == 0
-        state.level = np.where(unfitted, np.real(before.mean), state.level)
-        state.moments.add(
-            Gaussian(before.mean - state.level, before.variance),
-            Gaussian(after.mean - state.level, after.variance),
-            step.back,
-            weight,
-        )
-        # EM wants the posterior's mean, which Gamma noise puts above its mode.
-        skew = after.variance * np.minimum(after.variance * self._shape(), 1) / 2
-        state.sum_state += weight * (np.real(after.mean) + skew)
-        # A real bin has half the shape, and so about twice the deviance.
-        deviance = gamma_noise.deviance(after, step.log_power) * self._freedom
-        state.sum_deviance += weight * deviance.mean(axis=1, keepdims=True)
+        state, learnable = self.state, step.learnable
+        _add_moments(state.moments, state.level, before, after, step.back.gain, learnable)
+        totals = state.sum_state, state.sum_deviance
+        _add_observation(*totals, after, step.log_power, self._shape(), self._freedom, learnable)
+
+
+@kernel
+def _add_moments(
+    moments: em.Moments,
+    level: Matrix32,
+    before: LogSpectra,
+    after: LogSpectra,
+    gain: Matrix32,
+    learnable: BoolVector,
+) -> None:
+    for c in range(len(level)):
+        if not learnable[c]:
+            continue
+        for b in range(level.shape[1]):
+            if moments.windows[c, 0] == 0:
+                level[c, b] = before.mean[c, b]
+            about = np.float64(level[c, b])
+            squared_before, squared_after, cross = em.second_moments(
+                Gaussian(before.mean[c, b] - about, before.variance[c, b]),
+                Gaussian(after.mean[c, b] - about, after.variance[c, b]),
+                gain[c, b],
+            )
+            moments.before[c, b] += squared_before
+            moments.after[c, b] += squared_after
+            moments.cross[c, b] += cross
+        moments.windows[c, 0] += 1
+
+
+@kernel
+def _add_observation(
+    sum_state: Matrix,
+    sum_deviance: Matrix,
+    smoothed: LogSpectra,
+    log_power: Matrix32,
+    shape: Matrix32,
+    freedom: Vector32,
+    learnable: BoolVector,
+) -> None:
+    channels, bins = log_power.shape
+    for c in range(channels):
+        if not learnable[c]:
+            continue
+        for b in range(bins):
+            state = Gaussian(np.float64(smoothed.mean[c, b]), smoothed.variance[c, b])
+            # EM wants the posterior's mean, which Gamma noise puts above its mode.
+            skew = state.variance * min(state.variance * shape[c, b], 1.0) / 2
+            sum_state[c, b] += state.mean + skew
+            # A real bin has half the shape, and so about twice the deviance.
+            sum_deviance[c, 0] += gamma_noise.deviance(state, log_power[c, b]) * freedom[b] / bins

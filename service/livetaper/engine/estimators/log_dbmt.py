@@ -5,42 +5,34 @@ The tapers all observe one spectrum, so their mean power is one observation, of 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from livetaper.engine.arrays import Bools, Floats
-from livetaper.engine.estimators import gamma_noise, kalman
+from livetaper.engine.estimators import log_filter
 from livetaper.engine.estimators.estimate import Estimate
-from livetaper.engine.estimators.kalman import Backstep, Gaussian
+from livetaper.engine.estimators.log_filter import Backsteps, Dynamics, LogSpectra
 from livetaper.engine.layout import Layout
 from livetaper.engine.tapers import Observation, TaperBank
 
-# Relative to a window's strongest bin. Anything weaker is the FFT's rounding error.
-_DYNAMIC_RANGE = 1e-24
-# However long a gap lasts, the interval stays finite: about ±40 dB.
-_HIGHEST_VARIANCE = 25.0
 
-
-@dataclass
-class LogStep:
+class LogStep(NamedTuple):
     """What the smoother and EM need of one window."""
 
-    back: Backstep
+    back: Backsteps
     log_power: Floats
-    known: Bools
-    """(channels, 1): whether the channel had had a usable window by then."""
+    log_reference: Floats
     learnable: Bools
-    """(channels, 1): whether this window was usable, and not the first such."""
+    """(channels,): whether this window was usable, and not the first such."""
 
 
 @dataclass
 class LogState:
-    posterior: Gaussian
-    """(channels, bins). Logs are float32, of power over `reference`, so they have no unit."""
-    reference: Floats
-    """(channels, 1): the mean density of the first usable window, and NaN until then."""
+    posterior: LogSpectra
+    log_reference: Floats
+    """(channels,): of the mean density of the first usable window, and NaN until then."""
     waiting: list[LogStep]
 
 
@@ -58,36 +50,30 @@ class LogDbmt(ABC, Generic[State]):
         self._z = float(ndtri(0.5 + layout.settings.confidence / 2))
 
     def filter(self, observation: Observation) -> Estimate:
-        state, usable = self.state, observation.usable[:, None]
-        starting = usable & np.isnan(state.reference)
-        log_power = self._log_power(observation.power, usable, starting)
-        learnable = usable & ~starting
-
-        predicted, back = self._predict(log_power, learnable)
-        posterior = gamma_noise.update(predicted, log_power, self._shape())
-        if not learnable.all():
-            # A gap keeps the prediction. A first window has no prior to go with it.
-            held = np.minimum(predicted.variance, _HIGHEST_VARIANCE)
-            posterior = Gaussian(
-                np.where(learnable, posterior.mean, np.where(starting, log_power, predicted.mean)),
-                np.where(
-                    learnable, posterior.variance, np.where(starting, 1 / self._shape(), held)
-                ),
-            )
-        state.posterior = posterior
-        step = LogStep(back, log_power, ~np.isnan(state.reference), learnable)
+        state, usable = self.state, observation.usable
+        log_power, learnable = np.zeros(self._grid, np.float32), np.empty_like(usable)
+        log_filter.take_logs(observation.power, usable, state.log_reference, log_power, learnable)
+        dynamics = self._dynamics(log_power, learnable)
+        back = Backsteps(self._empty(), self._empty(), self._empty())
+        log_filter.filter_window(
+            state.posterior, dynamics, log_power, self._shape(), usable, learnable, back
+        )
+        step = LogStep(back, log_power, state.log_reference.copy(), learnable)
         state.waiting.append(step)
-        return self._estimate(posterior, step)
+        return self._estimate(state.posterior, step)
 
     def smooth(self, count: int) -> list[Estimate]:
-        steps = self.state.waiting
-        smoothed = kalman.smooth(self.state.posterior, [step.back for step in steps])
+        steps, after = self.state.waiting, self.state.posterior
         self.state.waiting = steps[count:]
         estimates = []
-        for step, before, after in zip(steps[:count], smoothed, smoothed[1:], strict=False):
-            self._learn(step, before, after)
-            estimates.append(self._estimate(after, step))
-        return estimates
+        for place, step in reversed(list(enumerate(steps))):
+            before = LogSpectra(self._empty(), self._empty())
+            log_filter.smooth_back(after, step.back, before)
+            if place < count:
+                self._learn(step, before, after)
+                estimates.append(self._estimate(after, step))
+            after = before
+        return estimates[::-1]
 
     @abstractmethod
     def refit(self) -> dict[str, Any]: ...
@@ -96,44 +82,29 @@ class LogDbmt(ABC, Generic[State]):
     def model(self) -> dict[str, Floats]: ...
 
     @abstractmethod
-    def _predict(self, log_power: Floats, learnable: Bools) -> tuple[Gaussian, Backstep]:
-        """Step the posterior forward. Where not `learnable`, its mean must hold."""
+    def _dynamics(self, log_power: Floats, learnable: Bools) -> Dynamics:
+        """The model of the step to this window."""
 
     @abstractmethod
     def _shape(self) -> Floats:
-        """ν for each bin."""
+        """ν, (channels, bins)."""
 
-    def _learn(self, step: LogStep, before: Gaussian, after: Gaussian) -> None:
+    def _learn(self, step: LogStep, before: LogSpectra, after: LogSpectra) -> None:
         """Add a smoothed transition to EM's statistics, where the dynamics need it."""
 
-    def _blank(self) -> tuple[Gaussian, Floats, list[LogStep]]:
+    def _blank(self) -> tuple[LogSpectra, Floats, list[LogStep]]:
         """The fields of a new `LogState`."""
-        posterior = Gaussian(np.zeros(self._grid, np.float32), np.ones(self._grid, np.float32))
-        return posterior, np.full((self._grid[0], 1), np.nan), []
+        posterior = LogSpectra(np.zeros(self._grid, np.float32), np.ones(self._grid, np.float32))
+        return posterior, np.full(self._grid[0], np.nan), []
 
-    def _log_power(self, power: Floats, usable: Bools, starting: Bools) -> Floats:
-        state = self.state
-        power = power + (_DYNAMIC_RANGE * power.max(axis=1, keepdims=True) + 1e-290)
-        if starting.any():
-            state.reference = np.where(starting, power.mean(axis=1, keepdims=True), state.reference)
-        log_power: Floats = (np.log(power) - np.log(state.reference)).astype(np.float32)
-        return log_power if usable.all() else np.where(usable, log_power, state.posterior.mean)
+    def _empty(self) -> Floats:
+        return np.empty(self._grid, np.float32)
 
-    def _estimate(self, posterior: Gaussian, step: LogStep) -> Estimate:
-        """The mode, with an interval that reaches further up than down.
-
-        Gamma noise skews the posterior upward by the Cornish-Fisher term. The lower bound doesn't
-        follow it up, because leakage from stronger bins only ever raises an estimate.
-        """
-        variance = self._variance_allowance * np.minimum(posterior.variance, _HIGHEST_VARIANCE)
-        reach = self._z * np.sqrt(variance)
-        skew = (self._z**2 + 2) / 6 * np.minimum(variance, 1 / self._shape())
-        log_reference = np.log(np.where(step.known, self.state.reference, np.nan))
-        psd = np.exp(np.real(posterior.mean) + log_reference)
-        return Estimate(
-            psd=psd,
-            lower=psd * np.exp(-reach),
-            upper=psd * np.exp(reach + skew),
-            power=psd,
-            log_variance=variance,
+    def _estimate(self, posterior: LogSpectra, step: LogStep) -> Estimate:
+        psd, lower, upper = np.empty(self._grid), np.empty(self._grid), np.empty(self._grid)
+        estimate = Estimate(psd, lower, upper, psd, self._empty())
+        allowance = self._variance_allowance
+        log_filter.read_out(
+            posterior, step.log_reference, self._shape(), allowance, self._z, estimate
         )
+        return estimate

@@ -69,5 +69,5 @@ class Multitaper:
             lower=power * self._lower / widening,
             upper=power * self._upper * widening,
             power=power,
-            log_variance=self._log_variance + drift**2,
+            log_variance=(self._log_variance + drift**2).astype(np.float32),
         )

@@ -9,7 +9,7 @@ from scipy.special import gammaincinv
 
 from livetaper.engine.arrays import Floats
 from livetaper.engine.layout import Layout
-from livetaper.engine.tapers import Observation, TaperBank, sum_over_tapers
+from livetaper.engine.tapers import Observation, TaperBank
 
 _FEWEST_BLOCKS = 8
 # A line fills at most two blocks, so it can't move the median of this many.
@@ -24,6 +24,7 @@ class NoiseFloor:
 
     def __init__(self, layout: Layout, bank: TaperBank) -> None:
         settings = layout.settings
+        self._bank = bank
         self._fixed = settings.noise_psd
         self._coloured = settings.preset == "enf"
         self._bins = np.array(layout.bins)
@@ -36,7 +37,8 @@ class NoiseFloor:
         # A block's mean is close to a Gamma variable, whose quantiles lie below its mean.
         shape = max(settings.tapers, settings.tapers / 2 + self._block / 1.15)
         quartile, median, highest = gammaincinv(shape, [0.25, 0.5, 0.98]) / shape
-        self._scale = 2 / layout.sample_rate / settings.tapers / median
+        scale = 2 / layout.sample_rate / settings.tapers / median
+        self._weights = np.full(self._blocks * self._block, scale)
         self._spread = highest / quartile
 
     def measure(self, observation: Observation) -> Floats:
@@ -44,8 +46,7 @@ class NoiseFloor:
         channels = len(observation.power)
         if self._fixed is not None:
             return np.tile(self._fixed * self._one_sided, (channels, 1))
-        spectra = observation.spectra[..., 1 : 1 + self._blocks * self._block]
-        power = sum_over_tapers(spectra) * (self._scale * observation.size**2)
+        power = self._bank.power(observation.spectra, observation.size, 1, self._weights)
         blocks = power.reshape(channels, self._blocks, self._block).mean(axis=2)
         # In a noiseless signal the floor is rounding error, or nothing at all.
         blocks += 1e-24 * blocks.max(axis=1, keepdims=True) + 1e-250
