@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from livetaper import ten_twenty
-from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.arrays import Floats
 from livetaper.errors import SettingsError
 from livetaper.settings import Settings
 from livetaper.validation import nearest

@@ -2,13 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.arrays import BoolVector, Cube, Floats, IntVector, Matrix, Vector
+from livetaper.engine.compiled import kernel, step
+from livetaper.engine.features.recent import replace_in_order
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening import Screened
+from livetaper.engine.screening.faults import SWAMPED, UNUSABLE
 from livetaper.engine.units import microvolts_per
 
 LOWEST_SAMPLE_RATE = 40.0
@@ -20,76 +24,165 @@ _SHELVES = (1.3, 3.0), (5.2, 12.0), (21.0, 48.0)
 _UNIT_GAIN_HERTZ = 10.0
 
 _POINT_SECONDS, _POINTS, _FEWEST_POINTS = 0.5, 60, 20
-_MARGINS = np.array([[0.1], [0.9]])
+_LOWER_MARGIN, _UPPER_MARGIN = 0.1, 0.9
+_NO_EEG = UNUSABLE | SWAMPED
 
 
 @dataclass
 class AeegState:
-    last: Floats
+    last: Vector
     """(channels,): the newest sample."""
-    delays: Floats
-    """(sections, channels, 2): the filter's memory."""
-    squares: Floats
+    delays: Cube
+    """(2, sections, channels): the filter's memory."""
+    squares: Vector
     """(channels,): the sum so far for the envelope's next point."""
-    envelope: Floats
-    """(points, channels), a ring: µV peak to peak, and NaN where a window was unusable."""
-    samples: int = 0
+    envelope: Matrix
+    """(channels, points), a ring: µV peak to peak, and infinite where a window was unusable."""
+    ordered: Matrix
+    """Each row of `envelope`, sorted."""
+
+
+class AeegPlan(NamedTuple):
+    sections: Matrix
+    is_eeg: BoolVector
+    sample_rate: float
+    microvolts: float
+    hop: int
+    point: int
+    """Samples in each point of the envelope."""
 
 
 class Aeeg:
     def __init__(self, layout: Layout) -> None:
-        rate, self._hop, self._channels = layout.sample_rate, layout.hop, len(layout.channels)
-        self._microvolts = microvolts_per(layout.unit) if rate >= LOWEST_SAMPLE_RATE else math.nan
-        self._sections = _filter_of_steps(max(rate, LOWEST_SAMPLE_RATE))
-        self._point = round(_POINT_SECONDS * rate)
-        self._seconds = (np.arange(layout.window) - (layout.window - 1) / 2) / rate
+        rate = layout.sample_rate
+        self._plan = AeegPlan(
+            sections=_filter_of_steps(max(rate, LOWEST_SAMPLE_RATE)),
+            is_eeg=np.array(layout.montage.is_eeg),
+            sample_rate=rate,
+            microvolts=microvolts_per(layout.unit) if rate >= LOWEST_SAMPLE_RATE else math.nan,
+            hop=layout.hop,
+            point=round(_POINT_SECONDS * rate),
+        )
+        self._room = np.empty((2, len(layout.channels)))
 
     def fresh(self) -> AeegState:
+        channels = len(self._plan.is_eeg)
         return AeegState(
-            last=np.zeros(self._channels),
-            delays=np.zeros((len(self._sections), self._channels, 2)),
-            squares=np.zeros(self._channels),
-            envelope=np.full((_POINTS, self._channels), np.nan),
+            last=np.zeros(channels),
+            delays=np.zeros((2, len(self._plan.sections), channels)),
+            squares=np.zeros(channels),
+            envelope=np.full((channels, _POINTS), np.inf),
+            ordered=np.full((channels, _POINTS), np.inf),
         )
 
-    def margins(self, state: AeegState, screened: Screened) -> Floats:
-        """(2, channels): lower and upper. NaN without a unit or a signal, now or lately."""
-        if math.isnan(self._microvolts):
-            return np.full((2, self._channels), np.nan)
-        live = screened.measured
-        steps = self._steps(state, screened)
-        steps[~live] = state.delays[:, ~live] = 0
-        passed, state.delays = signal.sosfilt(self._sections, steps, zi=state.delays)
-        self._extend_envelope(state, passed, live)
-        return _percentiles(state.envelope, live)
-
-    def _steps(self, state: AeegState, screened: Screened) -> Floats:
-        """The new samples' differences, which carry no offset across a gap or a new reference."""
-        samples = screened.samples + screened.trend[:, :1] + screened.trend[:, 1:] * self._seconds
-        steps = np.diff(samples, prepend=state.last[:, None])
-        steepest = np.abs(steps[:, 1:]).max(axis=1)
-        steps[np.abs(steps[:, 0]) > 2 * steepest, 0] = 0
-        state.last = samples[:, -1].copy()
-        return steps[:, -self._hop :]
-
-    def _extend_envelope(self, state: AeegState, passed: Floats, live: Bools) -> None:
-        """Each point is the peak-to-peak size of a sine with the same RMS."""
-        while passed.shape[1]:
-            point, filled = divmod(state.samples, self._point)
-            part, passed = passed[:, : self._point - filled], passed[:, self._point - filled :]
-            state.squares += np.where(live, np.vecdot(part, part), np.nan)
-            state.samples += part.shape[1]
-            if state.samples % self._point == 0:
-                size = np.sqrt(8 * state.squares / self._point)
-                state.envelope[point % _POINTS] = size * self._microvolts
-                state.squares[:] = 0
+    def measure(self, state: AeegState, screened: Screened, index: int, margins: Matrix) -> None:
+        """Fills in `margins`, (2, channels), given a unit and a signal, now and lately."""
+        plan = self._plan
+        if math.isnan(plan.microvolts):
+            return
+        _aeeg(
+            plan,
+            screened.samples,
+            screened.trend,
+            screened.faults,
+            index,
+            state.last,
+            state.delays,
+            state.squares,
+            state.envelope,
+            state.ordered,
+            self._room,
+            margins,
+        )
 
 
-def _percentiles(envelope: Floats, live: Bools) -> Floats:
-    known = np.isfinite(envelope).sum(axis=0)
-    ranks = np.rint(_MARGINS * (known - 1)).astype(int)
-    margins = np.take_along_axis(np.sort(envelope, axis=0), ranks, axis=0)
-    return np.where(live & (known >= _FEWEST_POINTS), margins, np.nan)
+@kernel
+def _aeeg(
+    plan: AeegPlan,
+    samples: Matrix,
+    trend: Matrix,
+    faults: IntVector,
+    index: int,
+    last: Vector,
+    delays: Cube,
+    squares: Vector,
+    envelope: Matrix,
+    ordered: Matrix,
+    room: Matrix,
+    margins: Matrix,
+) -> None:
+    """Filters the new samples' differences, which carry no offset, with their trend put back.
+
+    A recursive filter vectorises only across channels, so all move on together.
+    """
+    channels, length = samples.shape
+    values, slopes = room[0], room[1]
+    for channel in range(channels):
+        slopes[channel] = trend[channel, 1] / plan.sample_rate
+        mean, rise = trend[channel, 0], slopes[channel] * (length - 1) / 2
+        jump = samples[channel, 0] + mean - rise - last[channel]
+        values[channel] = jump if _is_like_a_step(jump, samples[channel], slopes[channel]) else 0
+        last[channel] = samples[channel, length - 1] + mean + rise
+
+    point, filled = divmod(index * plan.hop, plan.point)
+    for n in range(length - plan.hop, length):
+        if n > 0:
+            for channel in range(channels):
+                values[channel] = samples[channel, n] - samples[channel, n - 1] + slopes[channel]
+        _band_pass(plan.sections, delays, values)
+        for channel in range(channels):
+            squares[channel] += values[channel] * values[channel]
+        filled += 1
+        if filled == plan.point:
+            slot = point % _POINTS
+            for channel in range(channels):
+                # The peak-to-peak size of a sine with the same RMS.
+                size = math.sqrt(8 * squares[channel] / plan.point) * plan.microvolts
+                if faults[channel] & _NO_EEG or math.isnan(size):
+                    size = math.inf
+                replace_in_order(ordered[channel], envelope[channel, slot], size)
+                envelope[channel, slot], squares[channel] = size, 0
+            point, filled = point + 1, 0
+
+    for channel in range(channels):
+        if faults[channel] & _NO_EEG:
+            squares[channel] = math.inf if filled else 0
+            for section in range(len(plan.sections)):
+                delays[0, section, channel] = delays[1, section, channel] = 0
+        elif plan.is_eeg[channel]:
+            margins[0, channel], margins[1, channel] = _margins(ordered[channel])
+
+
+@step
+def _is_like_a_step(jump: float, samples: Vector, slope: float) -> bool:
+    """A jump between windows that is twice as steep as any step within is a gap or a new offset."""
+    n = 1
+    while n < len(samples) and 2 * abs(samples[n] - samples[n - 1] + slope) < abs(jump):
+        n += 1
+    return n < len(samples)
+
+
+@step
+def _band_pass(sections: Matrix, delays: Cube, values: Vector) -> None:
+    """One sample of each channel, in place, through sections in transposed direct form II."""
+    for s in range(len(sections)):
+        b0, b1, b2 = sections[s, 0], sections[s, 1], sections[s, 2]
+        a1, a2 = sections[s, 4], sections[s, 5]
+        for channel in range(len(values)):
+            x = values[channel]
+            values[channel] = y = b0 * x + delays[0, s, channel]
+            delays[0, s, channel] = b1 * x - a1 * y + delays[1, s, channel]
+            delays[1, s, channel] = b2 * x - a2 * y
+
+
+@step
+def _margins(ordered: Vector) -> tuple[float, float]:
+    known = len(ordered)
+    while known and ordered[known - 1] == math.inf:
+        known -= 1
+    if known < _FEWEST_POINTS:
+        return math.nan, math.nan
+    return ordered[round(_LOWER_MARGIN * (known - 1))], ordered[round(_UPPER_MARGIN * (known - 1))]
 
 
 def _filter_of_steps(rate: float) -> Floats:
@@ -101,4 +194,4 @@ def _filter_of_steps(rate: float) -> Floats:
     poles = np.concatenate([high_poles, low_poles, shelf_poles])
     gain = abs(signal.freqz_zpk(zeros, poles, 1, [_UNIT_GAIN_HERTZ], fs=rate)[1][0])
     sections: Floats = signal.zpk2sos(np.append(zeros[1:], 0), poles, 1 / gain)
-    return sections
+    return np.ascontiguousarray(sections)

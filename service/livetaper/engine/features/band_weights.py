@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from livetaper.engine.arrays import Bools, Floats
+from livetaper.engine.arrays import Bools, Floats, IntMatrix, Matrix32
 from livetaper.engine.layout import Layout
 from livetaper.engine.tapers import slepian_tapers
 
@@ -21,13 +21,15 @@ class BandWeights(NamedTuple):
     Frequency is counted in bins, so that no sample rate takes them out of single precision's range.
     """
 
-    plain: Floats
+    plain: Matrix32
     """Give the integral of the density over each band."""
-    corrected: Floats
+    corrected: Matrix32
     """Also put back what the tapers smear over a band's edges and what detrending removes."""
-    variance: Floats
+    variance: Matrix32
     """Give the variance of the corrected sum from the bins' variances. Each bin's weight takes in
     its correlation with its neighbours."""
+    spans: IntMatrix
+    """(bands, 2): the start and stop of the bins that have any weight."""
 
 
 def cell_edges(layout: Layout) -> Floats:
@@ -63,7 +65,11 @@ def band_weights(layout: Layout, real_bins: Bools) -> BandWeights:
 
     corrected = (2 * plain - convolved(plain, smearing / smearing.sum())) / kept**_STEEPNESS
     variance = np.maximum(corrected * convolved(corrected, correlation), 0)
-    return BandWeights(plain, corrected, variance)
+    spans = [
+        np.flatnonzero(weighed)[[0, -1]] + [0, 1] for weighed in (plain != 0) | (corrected != 0)
+    ]
+    plain, corrected, variance = np.array([plain, corrected, variance], dtype=np.float32)
+    return BandWeights(plain, corrected, variance, np.array(spans))
 
 
 def _mean_power(rows: Floats, reach: int) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from livetaper.engine.arrays import BoolVector, Floats, Matrix, Matrix32
 from livetaper.engine.features.aeeg import Aeeg, AeegState
 from livetaper.engine.features.asymmetry import Asymmetry
-from livetaper.engine.features.quality import Quality, QualityState
+from livetaper.engine.features.quality import fresh_scores, rate_quality
 from livetaper.engine.features.spectral import SpectralFeatures
 from livetaper.engine.features.suppression import Suppression, SuppressionState
 from livetaper.engine.layout import Layout
@@ -18,36 +18,40 @@ from livetaper.feature_names import feature_names
 
 @dataclass
 class FeatureState:
-    quality: QualityState
+    scores: Matrix
     suppression: SuppressionState | None
     aeeg: AeegState | None
+    windows: int = 0
 
 
 class FeatureExtractor:
+    """Features fill the rows of a table, (names, channels). What is not measured stays NaN."""
+
     def __init__(self, layout: Layout, bank: TaperBank) -> None:
-        self._spectral = SpectralFeatures(layout, bank)
         self._names = feature_names(layout.settings.preset, layout.settings.bands)
-        self._quality = Quality(layout)
-        self._is_eeg = layout.montage.is_eeg
+        self._blank = np.full((len(self._names), len(layout.channels)), np.nan)
         eeg = layout.settings.preset == "eeg"
+        self._first_of_window = self._names.index("suppression_ratio" if eeg else "quality")
+        self._spectral = SpectralFeatures(layout, bank, self._names)
+        self._asymmetry = Asymmetry(layout, self._names.index("asymmetry")) if eeg else None
         self._suppression = Suppression(layout) if eeg else None
         self._aeeg = Aeeg(layout) if eeg else None
-        self._asymmetry = Asymmetry(layout) if eeg else None
         self.state = FeatureState(
-            self._quality.fresh(),
+            fresh_scores(layout),
             self._suppression.fresh() if self._suppression else None,
             self._aeeg.fresh() if self._aeeg else None,
         )
 
     def of_window(self, screened: Screened) -> Matrix:
-        """The time-domain features, (features, channels). Called once for each window, in order."""
-        state, rows = self.state, []
+        """The time-domain features: the table's last rows. Called for each window, in order."""
+        state, table = self.state, self._blank[self._first_of_window :].copy()
         if self._suppression and state.suppression:
-            rows.append(self._suppression.ratio(state.suppression, screened))
+            self._suppression.measure(state.suppression, screened, state.windows, table[0])
         if self._aeeg and state.aeeg:
-            rows.extend(self._aeeg.margins(state.aeeg, screened))
-        rows = [np.where(self._is_eeg, each, np.nan) for each in rows]
-        return np.array([*rows, self._quality.rate(state.quality, screened.faults)])
+            self._aeeg.measure(state.aeeg, screened, state.windows, table[1:3])
+        rate_quality(screened.faults, state.windows, state.scores, table[-1])
+        state.windows += 1
+        return table
 
     def of_frame(
         self,
@@ -62,8 +66,9 @@ class FeatureExtractor:
         `multitaper` is the window's own estimate. A channel that is not `measured` has no spectral
         features, since a held value would pass for a measured one.
         """
-        own = np.where(measured[:, None], multitaper, np.nan)
-        parts = [self._spectral.measure(power, log_variance, own)]
+        table = self._blank.copy()
+        self._spectral.measure(power, log_variance, multitaper, measured, table)
         if self._asymmetry:
-            parts.append(self._asymmetry.measure(np.where(np.isnan(own), np.nan, power)[None]))
-        return dict(zip(self._names, np.concatenate([*parts, of_window]), strict=True))
+            self._asymmetry.measure(power, measured, table)
+        table[self._first_of_window :] = of_window
+        return dict(zip(self._names, table, strict=True))

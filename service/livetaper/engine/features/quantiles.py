@@ -1,17 +1,14 @@
 """The median frequency, the spectral edge and its interval."""
 
-import numpy as np
+import math
 
-from livetaper.engine.arrays import Floats
-from livetaper.engine.features.band_weights import cell_edges
-from livetaper.engine.layout import Layout
-
-NAMES = "median_frequency", "spectral_edge", "spectral_edge_lower", "spectral_edge_upper"
+from livetaper.engine.arrays import Vector, Vector32
+from livetaper.engine.compiled import step
+from livetaper.engine.features.band_weights import BandWeights
+from livetaper.engine.features.shapes import Shapes
 
 _EDGE_SHARE = 0.95
 _EDGE_ODDS = _EDGE_SHARE / (1 - _EDGE_SHARE)
-_MEDIAN_AND_EDGE = np.array([[0.5], [_EDGE_SHARE]], dtype=np.float32)
-_DOWN_AND_UP = np.array([[1], [-1]], dtype=np.float32)
 _OF_ODDS = 0.85
 """The powers either side of the edge partly move together, which leaves their ratio steadier."""
 _EDGE_OF_A_LINE = 0.45
@@ -19,48 +16,51 @@ _EDGE_OF_A_LINE = 0.45
 _WIDEST = 12.0
 """The log of the largest factor by which the odds may be out."""
 
-_EARLIER = np.triu(np.ones((128, 128), dtype=np.float32), k=1)
-"""For this few bins, a product with a triangle is far quicker than a running sum."""
+
+@step
+def median_and_edge(
+    shapes: Shapes, weights: BandWeights, edges: Vector, resolution: float, z: float, below: Vector
+) -> tuple[float, float, float, float]:
+    """The median, the edge and the edge's two bounds, Hz. `below` is room for a sum at each edge.
+
+    The bounds are where the odds of power below to power above could still be 19.
+    """
+    _accumulate(shapes.estimate, weights.plain[-1], below)
+    total = below[len(below) - 1]
+    median, _, _ = _quantile(below, edges, 0.5)
+    edge, edge_bin, part_above = _quantile(below, edges, _EDGE_SHARE)
+
+    # The variance of (power below) - 19 (power above), which is 0 at the true edge.
+    variance = 0.0
+    for k in range(len(shapes.variance)):
+        above = 1.0 if k > edge_bin else part_above if k == edge_bin else 0.0
+        weight = 1 + (_EDGE_ODDS * _EDGE_ODDS - 1) * above * above
+        variance += weight * (shapes.variance[k] * weights.variance[-1, k])
+    reach = math.exp(min(z * math.sqrt(_OF_ODDS * variance) / (_EDGE_SHARE * total), _WIDEST))
+    _accumulate(shapes.blend, weights.corrected[-1], below)
+    lower, _, _ = _quantile(below, edges, 1 / (1 + reach / _EDGE_ODDS))
+    upper, _, _ = _quantile(below, edges, 1 / (1 + 1 / (reach * _EDGE_ODDS)))
+
+    # A narrow rhythm's true edge is nearer its median: widths add in quadrature.
+    width, smear = edge - median, _EDGE_OF_A_LINE * resolution
+    unsmeared = math.sqrt(max(width * width - smear * smear, 0.0))
+    return median, edge, max(min(lower, edge) - (width - unsmeared), edges[0]), max(upper, edge)
 
 
-class Quantiles:
-    """The edge's bounds are where the odds of power below to power above could still be 19."""
-
-    def __init__(self, layout: Layout, weights: Floats, z: float) -> None:
-        """`weights` is (3, bins), and turns each of a spectrum's `shapes` into its total."""
-        edges = cell_edges(layout)
-        self._lowest, self._widths = float(edges[0]), np.diff(edges).astype(np.float32)
-        self._mass_weights, self._variance_weights = weights[:2, None], weights[2]
-        self._reach = z * _OF_ODDS**0.5 / _EDGE_SHARE
-        self._smear = _EDGE_OF_A_LINE * layout.resolution
-
-    def measure(self, shapes: Floats, totals: Floats) -> Floats:
-        """`shapes` is (3, rows, bins), with `totals` (3, rows). Gives (`NAMES`, rows)."""
-        masses = shapes[:2] * self._mass_weights
-        bins = masses.shape[2]
-        if bins <= len(_EARLIER):
-            before = masses @ _EARLIER[:bins, :bins]
-        else:
-            before = (masses.cumsum(axis=2, dtype=np.float64) - masses).astype(np.float32)
-
-        filled = _filled(masses[0], before[0], _MEDIAN_AND_EDGE * totals[0])
-        hertz = np.empty((len(NAMES), len(masses[0])), dtype=np.float32)
-        hertz[:2] = filled @ self._widths
-
-        above_edge = (shapes[2] * np.square(1 - filled[1])) @ self._variance_weights
-        spread = np.sqrt(above_edge * (_EDGE_ODDS**2 - 1) + totals[2]) / totals[0]
-        odds_against = np.exp(np.minimum(spread * self._reach, _WIDEST) * _DOWN_AND_UP) / _EDGE_ODDS
-        lower, upper = _filled(masses[1], before[1], totals[1] / (1 + odds_against)) @ self._widths
-        # A narrow rhythm's true edge is nearer its median: widths add in quadrature.
-        median, edge = hertz[:2]
-        unsmeared = np.sqrt(np.maximum(np.square(edge - median) - self._smear**2, 0))
-        hertz[2] = np.maximum(np.minimum(lower, edge) + (median + unsmeared - edge), 0)
-        hertz[3] = np.maximum(upper, edge)
-        return hertz + self._lowest
+@step
+def _accumulate(density: Vector32, weights: Vector32, below: Vector) -> None:
+    """The weighted sum below each edge of the bins' cells."""
+    below[0] = total = 0.0
+    for k in range(len(density)):
+        total += density[k] * weights[k]
+        below[k + 1] = total
 
 
-def _filled(masses: Floats, before: Floats, targets: Floats) -> Floats:
-    """(targets, rows, bins): how much of each bin it takes, from the lowest up, to reach each."""
-    shares = targets[:, :, None] - before
-    shares /= masses
-    return shares.clip(0, 1, out=shares)
+@step
+def _quantile(below: Vector, edges: Vector, share: float) -> tuple[float, int, float]:
+    """The frequency with `share` of the sum below it, its bin, and how much of that lies above."""
+    target, k = share * below[len(below) - 1], 0
+    while k < len(below) - 2 and below[k + 1] < target:
+        k += 1
+    above = (below[k + 1] - target) / (below[k + 1] - below[k])
+    return edges[k + 1] - above * (edges[k + 1] - edges[k]), k, above

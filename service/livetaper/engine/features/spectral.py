@@ -1,149 +1,207 @@
-"""Features of a spectrum, and their intervals.
-
-An estimator that pools windows lags a change, by much the same in all of a band's bins, and its
-posterior knows nothing of that. The window's own multitaper estimate is noisy but has no lag. So a
-feature's value comes from the estimate, and its interval is built around the mean of the two.
-"""
+"""Features of a spectrum, and their intervals."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 from scipy.special import ndtri
 
-from livetaper.engine.arrays import Floats, Ints
-from livetaper.engine.features import quantiles
-from livetaper.engine.features.band_weights import band_weights
+from livetaper.engine.arrays import BoolVector, IntVector, Matrix, Matrix32, Vector, Vector32
+from livetaper.engine.compiled import kernel, step
+from livetaper.engine.features.band_weights import BandWeights, band_weights, cell_edges
+from livetaper.engine.features.quantiles import median_and_edge
+from livetaper.engine.features.shapes import (
+    Shapes,
+    blend_with_own,
+    relative_to_peak,
+    restore_bursts,
+    sum_neighbours,
+)
 from livetaper.engine.layout import Layout
+from livetaper.engine.numerics import Single, log32, single
 from livetaper.engine.tapers import TaperBank
-from livetaper.feature_names import feature_names
 
-# The mean's variance takes 1/4 of the window's, and about 3/4 of the estimate's with their
-# covariance. Each is a fifth larger here, since the spectrum that scales them is itself estimated.
-_OF_WINDOW, _OF_ESTIMATE = 0.32, 0.9
-_OF_WINDOW_ALONE = 0.9
-"""The most that it can be. Less than 1, since the square of a noisy spectrum reads high."""
-_BEYOND_CHANCE = 1.7
-"""Over n bins, a window's power has a relative variance of about 1 / n, or a little more."""
 _SCARCE = 0.5
 _WIDEST = 20.0
 """The log of the largest factor by which an interval reaches out."""
-_FAINTEST = 1e-18
-"""Relative to the peak. Its square still fits single precision."""
+_ABSENT = -1
+
+
+class FeatureRows(NamedTuple):
+    """Where each goes in the table, or `_ABSENT`. An interval takes the two rows after its value,
+    and a band's share of the total takes the next."""
+
+    powers: IntVector
+    """Of the named bands, then the total."""
+    alpha_power: int
+    delta_power: int
+    alpha_delta_ratio: int
+    spectral_edge: int
+    median_frequency: int
+    spectral_entropy: int
+    peak_frequency: int
+
+
+class SpectralPlan(NamedTuple):
+    edges: Vector
+    own_variance: Vector32
+    """The relative variance of a window's own estimate."""
+    mirrored: IntVector
+    """The bins' numbers, mirrored at both ends for `reach` more."""
+    reach: int
+    """The tapers' bandwidth, in bins."""
+    first_bin: int
+    bin_width: float
+    resolution: float
+    z: float
 
 
 class SpectralFeatures:
-    """Works on `shapes`, (3, rows, bins), relative to each row's peak so that any unit fits single
-    precision: the estimate, its sum with the window's own, and the variance of their mean."""
-
-    def __init__(self, layout: Layout, bank: TaperBank) -> None:
-        settings, bands = layout.settings, list(layout.settings.bands)
-        self._is_eeg = settings.preset == "eeg"
-        names = feature_names(settings.preset, bands)
-        computed = [
-            *(
-                f"{band}_power{end}"
-                for end in ("", "_lower", "_upper")
-                for band in [*bands, "total"]
-            ),
-            *(f"{band}_relative" for band in bands),
-            "peak_frequency",
-            *([*quantiles.NAMES, "spectral_entropy"] if self._is_eeg else []),
-        ]
-        self._ratio_of = None
-        if "alpha_delta_ratio" in names:
-            self._ratio_of = bands.index("alpha"), bands.index("delta")
-            computed.append("alpha_delta_ratio")
-        self.names = [name for name in names if name in computed]
-        self._order = np.array([computed.index(name) for name in self.names])
-
-        self._bin_width, self._first_bin = layout.bin_width, layout.bins.start
-        plain, corrected, variance = band_weights(layout, bank.real_bins)
-        self._weights = np.array([plain, corrected / 2, variance], dtype=np.float32)
-        of_window = (np.where(bank.real_bins, 2, 1) / settings.tapers).astype(np.float32)
-        self._least, self._most = _OF_WINDOW * of_window, _OF_WINDOW_ALONE * of_window
+    def __init__(self, layout: Layout, bank: TaperBank, names: list[str]) -> None:
+        settings, bins = layout.settings, len(layout.bins)
         reach = round(2 * settings.time_bandwidth)
-        self._neighbours = np.ones(2 * reach + 1)
-        self._around_peak = np.arange(-reach, reach + 1)[:, None]
-        self._peak_moments = (self._around_peak ** [0, 1]).T.astype(np.float32)
-        self._z = float(ndtri((1 + settings.confidence) / 2))
-        self._quantiles = quantiles.Quantiles(layout, self._weights[:, -1], self._z)
-
-    def measure(self, power: Floats, log_variance: Floats, multitaper: Floats) -> Floats:
-        """(rows, bins) in, (`names`, rows) out."""
-        peak = power.argmax(axis=1)
-        flat_peak = peak + np.arange(0, power.size, power.shape[1])
-        height = power.take(flat_peak) + 0.0 * multitaper[:, 0]
-        height[height == 0] = np.nan
-        scale = (1 / height)[:, None]
-
-        shapes = np.empty((3, *power.shape), dtype=np.float32)
-        shape, blend, variance = shapes
-        shape[:], blend[:] = power * scale, multitaper * scale
-        np.multiply(log_variance, _OF_ESTIMATE, out=variance)
-        # These also turn NaN into numbers, so that a row without a spectrum spoils no other.
-        np.fmax(shapes[:2], _FAINTEST, out=shapes[:2])
-        np.fmin(variance + self._least, self._most, out=variance)
-        restored = self._with_bursts(shape, blend)
-        blend += shape
-        variance *= shape * shape
-
-        totals = self._weights @ shapes.transpose(0, 2, 1)
-        sums = totals.astype(np.float64)
-        powers = (self._weights[0] @ restored.T).astype(np.float64)
-        parts = [
-            self._with_bounds(powers, sums) * (height * self._bin_width),
-            powers[:-1] / powers[-1],
-            self._peak_frequency(shape, peak, flat_peak)[None],
-        ]
-        if self._is_eeg:
-            parts += [self._quantiles.measure(shapes, totals[:, -1]), _entropy(shape)[None]]
-        if self._ratio_of:
-            alpha, delta = self._ratio_of
-            parts.append((powers[alpha] / powers[delta])[None])
-        table: Floats = np.concatenate(parts).take(self._order, axis=0)
-        table += 0 * height  # NaN where the row has no spectrum
-        return table
-
-    def _with_bursts(self, estimate: Floats, own: Floats) -> Floats:
-        """The estimate, moved toward the window's own spectrum where they differ beyond chance.
-
-        Pooling logs reads a brief burst low, so band powers would lose part of their mean.
-        """
-        near_own, near_estimate = ndimage.convolve1d([own, estimate], self._neighbours)
-        evidence = np.square(near_own / near_estimate - 1) * len(self._neighbours)
-        belief = 1 - _BEYOND_CHANCE / np.maximum(evidence, _BEYOND_CHANCE)
-        restored: Floats = estimate + belief * (own - estimate)
-        return restored
-
-    def _with_bounds(self, powers: Floats, sums: Floats) -> Floats:
-        """(bands, rows), and `shapes` summed alike. Gives the powers, then their two bounds."""
-        estimated, centre, variance = sums
-        # Beside a strong line the correction overshoots, and could go below zero.
-        centre = np.maximum(centre, 0.5 * estimated)
-        log_variance = variance / np.square(np.maximum(centre, estimated))
-        # With few bins behind it, the variance is itself uncertain, as in Student's t.
-        scarcity = np.minimum(log_variance, _SCARCE)
-        reach = np.exp(np.minimum(np.sqrt(log_variance) * (1.0 + scarcity) * self._z, _WIDEST))
-        centre *= np.exp(0.5 * scarcity)  # the log of an unbiased sum reads this much low
-        lower = np.min([centre / reach, estimated, powers], axis=0)
-        upper = np.max([centre * reach, estimated, powers], axis=0)
-        return np.concatenate([powers, lower, upper])
-
-    def _peak_frequency(self, shape: Floats, peak: Ints, flat_peak: Ints) -> Floats:
-        """The centre of the peak's upper half: tapers give a line a flat top, several bins wide."""
-        near = self._around_peak + peak
-        weights = np.maximum(
-            shape.take(self._around_peak + flat_peak, mode="clip") - 0.5, _FAINTEST
+        self._weights = band_weights(layout, bank.real_bins)
+        self._plan = SpectralPlan(
+            edges=cell_edges(layout),
+            own_variance=(np.where(bank.real_bins, 2, 1) / settings.tapers).astype(np.float32),
+            mirrored=np.pad(np.arange(bins), reach, mode="symmetric"),
+            reach=reach,
+            first_bin=layout.bins.start,
+            bin_width=layout.bin_width,
+            resolution=layout.resolution,
+            z=float(ndtri((1 + settings.confidence) / 2)),
         )
-        weights *= (near >= 0) & (near < shape.shape[1])
-        weight, moment = self._peak_moments @ weights
-        centre: Floats = (moment / weight + (peak + self._first_bin)) * self._bin_width
-        return centre
+        self._rows = FeatureRows(
+            np.array([names.index(f"{band}_power") for band in [*settings.bands, "total"]]),
+            *(names.index(name) if name in names else _ABSENT for name in FeatureRows._fields[1:]),
+        )
+        self._room = np.empty((8, bins + 2 * reach), np.float32), np.empty(bins + 1)
+
+    def measure(
+        self,
+        power: Matrix,
+        log_variance: Matrix32,
+        multitaper: Matrix,
+        measured: BoolVector,
+        table: Matrix,
+    ) -> None:
+        """Fills in `table`, (names, channels), for each measured channel that has any power."""
+        _spectral_features(
+            self._plan,
+            self._weights,
+            self._rows,
+            power,
+            log_variance,
+            multitaper,
+            measured,
+            *self._room,
+            table,
+        )
 
 
-def _entropy(shape: Floats) -> Floats:
-    total = shape.sum(axis=1)
-    nats = np.log(total) - np.vecdot(shape, np.log(shape)) / total
-    entropy: Floats = np.minimum(nats / math.log(max(shape.shape[1], 2)), 1.0)
-    return entropy
+@kernel
+def _spectral_features(
+    plan: SpectralPlan,
+    weights: BandWeights,
+    rows: FeatureRows,
+    power: Matrix,
+    log_variance: Matrix32,
+    multitaper: Matrix,
+    measured: BoolVector,
+    room: Matrix32,
+    below: Vector,
+    table: Matrix,
+) -> None:
+    bins = power.shape[1]
+    shapes = Shapes(room[0, :bins], room[1, :bins], room[2, :bins], room[3, :bins], room[4, :bins])
+    near_estimate, near_own, padded = room[5, :bins], room[6, :bins], room[7]
+    for channel in range(len(power)):
+        peak, height = _highest(power[channel])
+        if not (measured[channel] and 0 < height < math.inf):
+            continue
+        relative_to_peak(power[channel], height, shapes.estimate)
+        relative_to_peak(multitaper[channel], height, shapes.own)
+        blend_with_own(shapes, log_variance[channel], plan.own_variance)
+        sum_neighbours(shapes.estimate, plan.mirrored, padded, near_estimate)
+        sum_neighbours(shapes.own, plan.mirrored, padded, near_own)
+        restore_bursts(shapes, near_estimate, near_own, 2 * plan.reach + 1)
+
+        unit = height * plan.bin_width
+        for band in range(len(rows.powers)):
+            value, lower, upper = _band_power(shapes, weights, band, plan.z)
+            row = rows.powers[band]
+            table[row, channel] = value * unit
+            table[row + 1, channel], table[row + 2, channel] = lower * unit, upper * unit
+        for band in range(len(rows.powers) - 1):
+            row = rows.powers[band]
+            table[row + 3, channel] = table[row, channel] / table[rows.powers[-1], channel]
+        if rows.alpha_delta_ratio != _ABSENT:
+            alpha, delta = table[rows.alpha_power, channel], table[rows.delta_power, channel]
+            table[rows.alpha_delta_ratio, channel] = alpha / delta
+
+        centre = _centre_of_peak(shapes.estimate, peak, plan.reach)
+        table[rows.peak_frequency, channel] = (plan.first_bin + centre) * plan.bin_width
+        if rows.spectral_edge != _ABSENT:
+            median, edge, lower, upper = median_and_edge(
+                shapes, weights, plan.edges, plan.resolution, plan.z, below
+            )
+            row = rows.spectral_edge
+            table[row, channel], table[rows.median_frequency, channel] = edge, median
+            table[row + 1, channel], table[row + 2, channel] = lower, upper
+            table[rows.spectral_entropy, channel] = _entropy(shapes.estimate)
+
+
+@step
+def _highest(density: Vector) -> tuple[int, float]:
+    peak, height = 0, density[0]
+    for k in range(len(density)):
+        if density[k] > height:
+            peak, height = k, density[k]
+    return peak, height
+
+
+@step
+def _band_power(
+    shapes: Shapes, weights: BandWeights, band: int, z: float
+) -> tuple[float, float, float]:
+    """A band's sum and its two bounds, which are log-normal about the corrected blend."""
+    power: Single = single(0)
+    estimated = centre = variance = power
+    for k in range(np.uint64(weights.spans[band, 0]), np.uint64(weights.spans[band, 1])):
+        power += weights.plain[band, k] * shapes.restored[k]
+        estimated += weights.plain[band, k] * shapes.estimate[k]
+        centre += weights.corrected[band, k] * shapes.blend[k]
+        variance += weights.variance[band, k] * shapes.variance[k]
+    # Beside a strong line the correction overshoots, and could go below zero.
+    middle = max(centre, 0.5 * estimated)
+    size = max(middle, estimated)
+    log_variance = variance / (size * size)
+    # With few bins behind it, the variance is itself uncertain, as in Student's t.
+    scarcity = min(log_variance, _SCARCE)
+    reach = min(math.sqrt(log_variance) * (1 + scarcity) * z, _WIDEST)
+    bias = 0.5 * scarcity  # the log of an unbiased sum reads this much low
+    lower, upper = middle * math.exp(bias - reach), middle * math.exp(bias + reach)
+    return power, min(lower, min(estimated, power)), max(upper, max(estimated, power))
+
+
+@step
+def _centre_of_peak(shape: Vector32, peak: int, reach: int) -> float:
+    """The centroid of its upper half, in bins: tapers give a line a flat top, several bins wide."""
+    weight = moment = 0.0
+    for k in range(max(peak - reach, 0), min(peak + reach + 1, len(shape))):
+        above_half = max(shape[k] - 0.5, 0.0)
+        weight += above_half
+        moment += above_half * k
+    return moment / weight
+
+
+@step
+def _entropy(shape: Vector32) -> float:
+    """-Σ p log p / log n, for the n bins' shares p of the sum."""
+    total: Single = single(0)
+    weighted_logs = total
+    for k in range(len(shape)):
+        total += shape[k]
+        weighted_logs += shape[k] * log32(shape[k])
+    nats: float = math.log(total) - weighted_logs / total
+    return min(nats / math.log(max(len(shape), 2)), 1.0)
