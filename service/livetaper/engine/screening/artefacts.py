@@ -106,7 +106,7 @@ class ArtefactCheck:
     def judge(self, state: ArtefactState, glance: Glance, faults: Ints, dead: Bools) -> None:
         """Adds to `faults`, and learns from the window."""
         baseline, levels = state.baseline, glance.levels
-        popped, ordinary = np.empty(len(faults), dtype=bool), np.empty(len(faults), dtype=bool)
+        popped, ordinary = np.empty(len(faults), dtype=bool), np.zeros(len(faults), dtype=bool)
         background = np.maximum(glance.energy, state.energy)
         find_pops(glance.calm, background, self._most_jumps, self._scratch, popped)
         wanders = self._wander.wanders(state.wandering, glance)
@@ -154,12 +154,11 @@ def _judge(
 ) -> None:
     """A rise is over the usual level, and a surge over the recent one. Updates the last four
     arguments; `ordinary` is whether the baseline should learn from a channel."""
-    judged = ordinary
     count = 0
     for channel in range(len(faults)):
-        judged[channel] = is_eeg[channel] and not (dead[channel] or faults[channel] & NO_SIGNAL)
-        scratch[count] = levels[channel, FLOOR]
-        count += judged[channel]
+        if _is_judged(is_eeg[channel], dead[channel], faults[channel]):
+            scratch[count] = levels[channel, FLOOR]
+            count += 1
     typical_floor = median(scratch[:count]) if count >= _FEWEST_TO_COMPARE else math.nan
 
     for channel in range(len(faults)):
@@ -167,16 +166,16 @@ def _judge(
         broadband = _is_broadband(level)
         noisy = broadband & _is_noise(level, rise, limits.raised)
         too_high = (level[FLOOR] > limits.most_floor) | (level[FLOOR] > typical_floor + _SWAMPING)
-        drowned = broadband & too_high | noisy & (rise[GAMMA] >= _SWAMPING)
+        drowned = (broadband & too_high) | (noisy & (rise[GAMMA] >= _SWAMPING))
         swamped = drowned | wanders[channel]
         last_energy[channel] = 0.0 if pop | swamped else energy[channel]
-        if not judged[channel]:
+        if not _is_judged(is_eeg[channel], dead[channel], faults[channel]):
             continue
 
         found = faults[channel]
         streak = streaks[channel] = streaks[channel] + 1 if noisy or found & CLIPPED else 0
         brief = streak <= limits.longest
-        rejected = pop | brief & (found & HEAVILY_CLIPPED > 0)
+        rejected = pop | (brief & (found & HEAVILY_CLIPPED > 0))
         rejected |= noisy & _is_only_noise(level, rise) & (brief | drowned)
         lurched = _is_slow_wave(level, surges[channel], limits.raised) and _is_peaked(
             samples[channel], energy[channel]
@@ -185,7 +184,12 @@ def _judge(
         faults[channel] = found | REJECTED * (rejected & limits.rejects)
 
         due = not noisy or streak // limits.slot % _LASTING_SLOTS == _LASTING_SLOTS - 1
-        ordinary[channel] = due and not swamped | pop
+        ordinary[channel] = due and not (swamped | pop)
+
+
+@step
+def _is_judged(is_eeg: bool, dead: bool, faults: int) -> bool:
+    return is_eeg & (not dead) & (faults & NO_SIGNAL == 0)
 
 
 @step

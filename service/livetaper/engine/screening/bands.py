@@ -98,15 +98,16 @@ def _band_levels(
 ) -> None:
     """level = 10 log₁₀(2 / rate · (a cosine's usual square · energy + least))"""
     for channel in range(len(cosines)):
+        row = cosines[channel]
         least = _NOTHING * max(whole_energy[channel], LEAST_ENERGY) + leakage * hum[channel]
         for band in range(BANDS):
-            inside = cosines[channel][spans[band, 0] : spans[band, 1]]
-            count, square = len(inside), math.nan
+            start, stop = spans[band, 0], spans[band, 1]
+            count, square = stop - start, math.nan
             if band < FLOOR and count:
-                square = share_of(inside) / count
+                square = share_of(row, start, stop) / count
             elif count >= _FEWEST_COSINES:
                 for k in range(count):
-                    scratch[k] = inside[k] * inside[k]
+                    scratch[k] = row[start + k] * row[start + k]
                 square = select(scratch[:count], count // 2) / _MEDIAN_OF_A_SQUARE
             power = square * max(energy[channel], LEAST_ENERGY) + least
             levels[channel, band] = 10 * math.log10(2 / rate * power)

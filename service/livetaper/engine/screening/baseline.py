@@ -5,8 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from livetaper.engine.arrays import Bools, BoolVector, Cube, Floats, Ints, IntVector, Matrix, Vector
+from livetaper.engine.arrays import (
+    Bools,
+    BoolVector,
+    Cube32,
+    Floats,
+    Ints,
+    IntVector,
+    Matrix,
+    Matrix32,
+    Vector32,
+)
 from livetaper.engine.compiled import kernel, step
+from livetaper.engine.numerics import Single, single
 
 _SLOTS, _RECENT_SLOTS = 128, 3
 SLOT_SECONDS = 2.0
@@ -27,10 +38,10 @@ class Baseline:
     @classmethod
     def fresh(cls, channels: int, bands: int) -> "Baseline":
         return cls(
-            levels=np.full((channels, bands, _SLOTS), np.nan),
+            levels=np.full((channels, bands, _SLOTS), np.nan, dtype=np.float32),
             count=np.zeros(channels, dtype=np.int64),
-            usual=np.full((channels, bands), np.nan),
-            recent=np.full((channels, bands), np.nan),
+            usual=np.full((channels, bands), np.nan, dtype=np.float32),
+            recent=np.full((channels, bands), np.nan, dtype=np.float32),
         )
 
     def remember(self, levels: Floats, chosen: Bools) -> None:
@@ -41,10 +52,10 @@ class Baseline:
 def _remember(
     levels: Matrix,
     chosen: BoolVector,
-    rings: Cube,
+    rings: Cube32,
     counts: IntVector,
-    usual: Matrix,
-    recent: Matrix,
+    usual: Matrix32,
+    recent: Matrix32,
 ) -> None:
     for channel in range(len(levels)):
         if not chosen[channel]:
@@ -53,7 +64,7 @@ def _remember(
         counts[channel] = count + 1
         rank = (count + 1 if count < _SLOTS else _SLOTS) // 4
         for band in range(levels.shape[1]):
-            ring, lowest = rings[channel, band], levels[channel, band]
+            ring, lowest = rings[channel, band], single(levels[channel, band])
             ring[count % _SLOTS] = lowest
             usual[channel, band] = _follow(ring, rank, usual[channel, band]) if count else lowest
             for age in range(1, _RECENT_SLOTS):
@@ -63,7 +74,7 @@ def _remember(
 
 
 @step
-def _follow(ring: Vector, rank: int, last: float) -> float:
+def _follow(ring: Vector32, rank: int, last: Single) -> Single:
     """The value at `rank`, which was `last` before one entry changed: that still, or the next."""
     below = up_to = 0
     for slot in range(len(ring)):
@@ -71,10 +82,10 @@ def _follow(ring: Vector, rank: int, last: float) -> float:
         up_to += ring[slot] <= last
     if below <= rank < up_to or last != last:
         return last
-    direction = -1.0 if rank < below else 1.0
-    nearest = math.inf
+    direction = single(-1 if rank < below else 1)
+    nearest = single(math.inf)
     for slot in range(len(ring)):
         beyond = direction * ring[slot]
-        beyond = beyond if beyond > direction * last else math.inf
+        beyond = beyond if beyond > direction * last else single(math.inf)
         nearest = beyond if beyond < nearest else nearest
     return direction * nearest

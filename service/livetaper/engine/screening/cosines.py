@@ -40,9 +40,9 @@ def _to_unit_norm(samples: Matrix, energy: Vector, scaled: Matrix32) -> None:
 
 
 @step
-def share_of(cosines: Vector32) -> float:
+def share_of(cosines: Vector32, start: int, stop: int) -> float:
     """Σ c²: the share of a window's energy that these of its cosines hold."""
-    total = single(0)
-    for k in range(len(cosines)):
-        total += cosines[k] * cosines[k]
+    inside, total = cosines[start:stop], single(0)
+    for k in range(len(inside)):
+        total += inside[k] * inside[k]
     return np.float64(total)

@@ -48,4 +48,4 @@ def _add_open_leads(
 ) -> None:
     for channel in range(len(cosines)):
         if hum[channel] > open_hum:
-            dead[channel] |= share_of(cosines[channel][:eeg_stop]) * energy[channel] < open_noise
+            dead[channel] |= share_of(cosines[channel], 0, eeg_stop) * energy[channel] < open_noise

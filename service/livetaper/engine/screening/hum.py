@@ -8,8 +8,6 @@ from livetaper.engine.arrays import (
     Floats,
     IntMatrix,
     Ints,
-    IntVector,
-    Matrix,
     Matrix32,
     Vector,
 )
@@ -30,8 +28,6 @@ _INTERFERES, _STANDS_OUT = (0.1, 8.0), (0.003, 20.0)
 """The share of the EEG plus the multiple of its flanks that a line must beat. Either has it taken
 out, and the first has it flagged."""
 
-_LINE, _BELOW, _ABOVE, _NEAR = range(0, 8, 2)
-"""Where a line's spans of cosines hold each start, with the stop after it."""
 _ABSENT = -1
 
 
@@ -57,11 +53,18 @@ class Mains:
         self, samples: Floats, trend: Floats, peaks: Ints
     ) -> tuple[Floats, Floats, Floats]:
         """The samples and trend less every line found, and the samples less the unwanted ones."""
-        calm, trend, analysed = samples.copy(), trend.copy(), samples.copy()
+        calm, trend = samples.copy(), trend.copy()
+        analysed = calm if all(line.unwanted for line in self._lines) else samples.copy()
         for line, of_line in zip(self._lines, peaks, strict=True):
             for peak in set(of_line.tolist()) - {_ABSENT}:
+                basis, trends = line.basis(peak)
                 rows = (of_line == peak).nonzero()[0]
-                _subtract_fit(*line.basis(peak), rows, line.unwanted, calm, trend, analysed)
+                weights = calm[rows] @ basis.T
+                hum = weights @ basis
+                calm[rows] -= hum
+                trend[rows] -= weights @ trends
+                if line.unwanted and analysed is not calm:
+                    analysed[rows] -= hum
         return calm, trend, analysed
 
 
@@ -87,6 +90,7 @@ class _Line:
             max(0, int((hertz - _OFF_NOMINAL) / self._step) - 1),
             min(layout.window, int((hertz + _OFF_NOMINAL) / self._step) + 2),
         )
+        """Starts and stops among the cosines: of the line, its two flanks, and its peak's range."""
 
     def basis(self, peak: int) -> tuple[Floats, Floats]:
         """For hum whose strongest cosine is `peak`."""
@@ -107,54 +111,23 @@ def _find_lines(
     found = False
     for channel in range(len(cosines)):
         row = cosines[channel]
-        eeg = share_of(row[:eeg_stop])
+        eeg = share_of(row, 0, eeg_stop)
         for line in range(len(spans)):
-            span = spans[line]
-            inside = row[span[_LINE] : span[_LINE + 1]]
-            below, above = (
-                row[span[_BELOW] : span[_BELOW + 1]],
-                row[span[_ABOVE] : span[_ABOVE + 1]],
-            )
-            share = share_of(inside)
-            flanks = (share_of(below) + share_of(above)) / (len(below) + len(above) or 1)
-            expected = len(inside) * flanks
+            start, stop, low, below, above, high, first, last = spans[line]
+            share = share_of(row, start, stop)
+            flanks = share_of(row, low, below) + share_of(row, above, high)
+            expected = flanks * (stop - start) / (below - low + high - above or 1)
             interferes = share > _INTERFERES[0] * eeg + _INTERFERES[1] * expected
             if interferes:
                 hum[channel] += share * energy[channel]
             peak = _ABSENT
             if interferes or share > _STANDS_OUT[0] * eeg + _STANDS_OUT[1] * expected:
-                found, peak = True, span[_NEAR]
-                for k in range(peak, span[_NEAR + 1]):
+                found, peak = True, first
+                for k in range(first, last):
                     if abs(row[k]) > abs(row[peak]):
                         peak = k
             peaks[line, channel] = peak
     return found
-
-
-@kernel
-def _subtract_fit(
-    basis: Matrix,
-    trends: Matrix,
-    rows: IntVector,
-    unwanted: bool,
-    calm: Matrix,
-    trend: Matrix,
-    analysed: Matrix,
-) -> None:
-    """x ← x - (x · b) b for each wave b of an orthonormal basis."""
-    for row in rows:
-        x, kept = calm[row], analysed[row]
-        for index in range(len(basis)):
-            wave, weight = basis[index], 0.0
-            for n in range(len(x)):
-                weight += x[n] * wave[n]
-            for n in range(len(x)):
-                x[n] -= weight * wave[n]
-            if unwanted:
-                for n in range(len(x)):
-                    kept[n] -= weight * wave[n]
-            trend[row, 0] -= weight * trends[index, 0]
-            trend[row, 1] -= weight * trends[index, 1]
 
 
 @lru_cache(maxsize=16)

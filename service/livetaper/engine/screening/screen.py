@@ -89,8 +89,8 @@ class Screen:
         usable: Bools = faults & UNUSABLE == 0
         if glance:
             _flag_mains_and_dead(glance.hum, dead, faults)
-            if glance.analysed is not samples:
-                samples, energy = glance.analysed, np.vecdot(glance.analysed, glance.analysed)
+            samples = glance.analysed
+            energy = glance.energy if samples is glance.calm else np.vecdot(samples, samples)
         return Screened(samples, trend, usable, faults, energy, glance)
 
 

@@ -1,7 +1,6 @@
 """Swings too large for any seizure, or large, too slow for one, and nearly all there is."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,31 +16,28 @@ _MOST_RMS, _MOST_WANDER_RMS = 1000.0, 350.0
 _WANDER_HERTZ, _WANDER_SHARE, _HOLD_SECONDS = 1.5, 0.9, 4.0
 
 
-class _WanderLimits(NamedTuple):
-    most_energy: float
-    most_wander: float
-    slope_energy: float
-    """Of a slope of 1 a second."""
-    slow_stop: int
-    """The first cosine that is too fast to be wander."""
-    hold: int
-
-
 class WanderCheck:
     def __init__(self, layout: Layout) -> None:
         microvolt = layout.window / microvolts_per(layout.unit) ** 2
-        self._limits = _WanderLimits(
-            most_energy=microvolt * _MOST_RMS**2,
-            most_wander=microvolt * _MOST_WANDER_RMS**2,
-            slope_energy=layout.window * layout.window_seconds**2 / 12,
-            slow_stop=math.ceil(2 * _WANDER_HERTZ / layout.bin_width),
-            hold=round(_HOLD_SECONDS / (layout.hop / layout.sample_rate)),
-        )
+        self._limits = microvolt * _MOST_RMS**2, microvolt * _MOST_WANDER_RMS**2
+        self._slope_energy = layout.window * layout.window_seconds**2 / 12
+        self._slow_stop = math.ceil(2 * _WANDER_HERTZ / layout.bin_width)
+        self._hold = round(_HOLD_SECONDS / (layout.hop / layout.sample_rate))
 
     def wanders(self, held: Ints, glance: Glance) -> Bools:
         """Updates `held`: the windows for which each channel's wander still counts."""
         wanders = np.empty(len(held), dtype=bool)
-        _find_wander(glance.cosines, glance.energy, glance.trend, self._limits, held, wanders)
+        _find_wander(
+            glance.cosines,
+            glance.energy,
+            glance.trend,
+            self._slope_energy,
+            self._slow_stop,
+            *self._limits,
+            self._hold,
+            held,
+            wanders,
+        )
         return wanders
 
 
@@ -50,17 +46,21 @@ def _find_wander(
     cosines: Matrix32,
     energy: Vector,
     trend: Matrix,
-    limits: _WanderLimits,
+    slope_energy: float,
+    slow_stop: int,
+    most_energy: float,
+    most_wander: float,
+    hold: int,
     held: IntVector,
     wanders: BoolVector,
 ) -> None:
     for channel in range(len(cosines)):
-        of_slope = limits.slope_energy * trend[channel, 1] * trend[channel, 1]
-        wander = share_of(cosines[channel][: limits.slow_stop]) * energy[channel] + of_slope
+        of_slope = slope_energy * trend[channel, 1] * trend[channel, 1]
+        wander = share_of(cosines[channel], 0, slow_stop) * energy[channel] + of_slope
         dominates = wander > _WANDER_SHARE * (energy[channel] + of_slope)
-        swings = (wander > limits.most_wander and dominates) or energy[channel] > limits.most_energy
+        swings = (wander > most_wander and dominates) or energy[channel] > most_energy
         wanders[channel] = swings or held[channel] > 0
         if swings:
-            held[channel] += held[channel] < limits.hold
+            held[channel] += held[channel] < hold
         else:
             held[channel] -= held[channel] > 0
