@@ -50,9 +50,11 @@ def select(values: Floats, rank: int) -> Any:
 
     Hoare's selection, with a partition that has no branch to mispredict.
     """
-    low, high = 0, len(values)
+    low, high, turn = 0, len(values), 0
     while high - low > 1:
-        pivot = values[(low + high) // 2]
+        # The pivot's place moves by the golden ratio. In the middle, a pulse would take n² steps.
+        turn = (turn + 40_503) & 0xFFFF
+        pivot = values[low + ((high - low) * turn >> 16)]
         below = low
         for place in range(low, high):
             value = values[place]
