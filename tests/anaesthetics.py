@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from livetaper import Settings
+from livetaper.engine.compiled import compile_kernels
 from livetaper.engine.layout import plan_layout
 from livetaper.engine.screening import Screen
 from tests.eeg_signals import anaesthesia_recording
@@ -26,6 +27,7 @@ def screened(case):
     windows = samples[: len(samples) // (2 * RATE) * 2 * RATE].reshape(-1, 1, 2 * RATE)
     tapered = signal.detrend(windows) * signal.windows.dpss(2 * RATE, 2, 3)
     gamma = 10 * np.log10((np.abs(np.fft.rfft(tapered)[..., 60:91]) ** 2).mean(axis=(1, 2)) + 1e-9)
+    compile_kernels()
     screen = Screen(plan_layout(RATE, 1, Settings(preset="eeg"), "uV"))
     verdicts = [screen.inspect(window.copy()) for window in windows]
     return Windows(
