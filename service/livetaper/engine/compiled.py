@@ -7,9 +7,13 @@ kernel is compiled before the first window, so no setting or sample type can mak
 import hashlib
 import logging
 import os
+import subprocess
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast, get_type_hints
@@ -41,21 +45,22 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compiled into each kernel that calls it. From Python it is the plain function."""
-    register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
     return function
 
 
 def compile_kernels() -> None:
     """Load every imported kernel from the cache, or compile it. Only the first call takes time."""
     with _lock:
-        folders = [_cache_folder(each.py_func) for each in _pending]
-        if not all(any(folder.rglob("*.nbi")) for folder in folders):
+        missing = [each for each in _pending if not any(_cache_folder(each.py_func).rglob("*.nbi"))]
+        if missing:
             _log.warning(
                 "compiling the engine for this machine, which takes about 20 s; later starts "
                 "load it from %s",
                 cache_root(),
             )
-        cached = [_compile(each, folder) for each, folder in zip(_pending, folders, strict=True)]
+        with _second_process(missing[::-1]):
+            cached = [_compile(each) for each in _pending]
         _pending.clear()
         if not all(cached):
             _log.warning(
@@ -65,11 +70,42 @@ def compile_kernels() -> None:
             )
 
 
-def _compile(dispatcher: Any, folder: Path) -> bool:
+@contextmanager
+def _second_process(kernels: list[Any]) -> Iterator[None]:
+    """Another core fills the cache from the far end, so this process loads what it finds done."""
+    names = [f"{each.py_func.__module__}:{each.py_func.__name__}" for each in kernels]
+    names = [name for name in names if name.startswith("livetaper.")]
+    process = None
+    if len(names) > 1 and (os.cpu_count() or 1) > 1 and os.access(_made(cache_root()), os.W_OK):
+        script = f"import sys; from {__name__} import compile_named; compile_named(sys.argv[1:])"
+        with suppress(OSError):
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", script, *names],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+    try:
+        yield
+    finally:
+        if process:
+            process.kill()
+            process.wait()
+
+
+def compile_named(names: list[str]) -> None:
+    """The second process's work. Each name is `module:kernel`."""
+    for module, _, name in (each.partition(":") for each in names):
+        _compile(getattr(import_module(module), name))
+
+
+def _compile(dispatcher: Any) -> bool:
     """Gives whether the result is in the cache."""
     hints = get_type_hints(dispatcher.py_func, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    cached = _use_cache(dispatcher, folder)
+    if dispatcher.signatures == [signature]:  # an earlier call was interrupted after this one
+        return True
+    cached = _use_cache(dispatcher)
     try:
         dispatcher.compile(signature)
     except OSError:  # a full disk; Numba saves last, so the kernel itself is ready
@@ -78,11 +114,14 @@ def _compile(dispatcher: Any, folder: Path) -> bool:
     return cached
 
 
-def _use_cache(dispatcher: Any, folder: Path) -> bool:
-    try:
+def _made(folder: Path) -> Path:
+    with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return False
+    return folder
+
+
+def _use_cache(dispatcher: Any) -> bool:
+    folder = _made(_cache_folder(dispatcher.py_func))
     if not os.access(folder, os.W_OK):
         return False
     config: Any = numba.config

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from livetaper.engine.arrays import BoolVector, Floats, Matrix
 from livetaper.engine.compiled import compile_kernels
 from livetaper.engine.enf.tracker import SMOOTHING_LAG, EnfTracker
@@ -138,15 +136,14 @@ class Pipeline:
         observation = self._bank.observe(screened.samples, screened.energy, screened.usable)
         facts = WindowFacts(
             index=state.windows,
-            multitaper=np.where(observation.usable[:, None], observation.power, np.nan),
+            multitaper=observation.power,
             flags=screened.flags,
             measured=screened.usable & (screened.faults & FLAT == 0),
             features=self._features.of_window(screened),
         )
         state.windows += 1
         state.waiting.append(facts)
-        events: list[Event] = []
-        events += self._frames("filtered", [facts], [self._estimator.filter(observation)])
+        events: list[Event] = [self._frame("filtered", facts, self._estimator.filter(observation))]
         if state.windows % settings.smooth_every == 0:
             events += self._smooth(len(state.waiting) - settings.lag)
         if self._refit_every and state.windows % self._refit_every == 0:
@@ -158,29 +155,22 @@ class Pipeline:
         if count <= 0:
             return []
         ready, self.state.waiting = self.state.waiting[:count], self.state.waiting[count:]
-        return self._frames("smoothed", ready, self._estimator.smooth(count))
+        pairs = zip(ready, self._estimator.smooth(count), strict=True)
+        return [self._frame("smoothed", facts, estimate) for facts, estimate in pairs]
 
-    def _frames(
-        self, kind: Kind, windows: list[WindowFacts], estimates: list[Estimate]
-    ) -> list[Frame]:
+    def _frame(self, kind: Kind, facts: WindowFacts, estimate: Estimate) -> Frame:
+        features = self._features.of_frame(
+            estimate.power, estimate.log_variance, facts.multitaper, facts.measured, facts.features
+        )
         # Copies, so that a caller who edits a filtered frame can't change the smoothed one.
-        return [
-            Frame(
-                kind=kind,
-                index=facts.index,
-                time=self.layout.centre(facts.index),
-                psd=estimate.psd,
-                lower=estimate.lower,
-                upper=estimate.upper,
-                multitaper=facts.multitaper.copy(),
-                flags=[list(words) for words in facts.flags],
-                features=self._features.of_frame(
-                    np.ascontiguousarray(estimate.power, np.float64),
-                    np.ascontiguousarray(estimate.log_variance, np.float32),
-                    np.ascontiguousarray(facts.multitaper, np.float64),
-                    facts.measured,
-                    facts.features,
-                ),
-            )
-            for facts, estimate in zip(windows, estimates, strict=True)
-        ]
+        return Frame(
+            kind=kind,
+            index=facts.index,
+            time=self.layout.centre(facts.index),
+            psd=estimate.psd,
+            lower=estimate.lower,
+            upper=estimate.upper,
+            multitaper=facts.multitaper.copy(),
+            flags=list(map(list.copy, facts.flags)),
+            features=features,
+        )

@@ -20,7 +20,7 @@ class Observation(NamedTuple):
     """One window in the frequency domain."""
 
     power: Floats
-    """(channels, bins): the plain multitaper estimate."""
+    """(channels, bins): the plain multitaper estimate; NaN where it isn't usable."""
     usable: Bools
     """(channels,)"""
     spectra: Complexes
@@ -62,6 +62,8 @@ class TaperBank:
         self._taper(samples, energy, tapers, size, tapered)
         spectra = self._transform(tapered)
         power = self.power(spectra, size, self._bins.start, self._mean_density)
+        if np.count_nonzero(usable) < len(usable):
+            power[~usable] = np.nan
         return Observation(power, usable, spectra, size)
 
     def power(self, spectra: Complexes, size: Floats, first: int, weights: Floats) -> Floats:
