@@ -1,6 +1,6 @@
 """How the engine's loops are compiled, with Numba.
 
-Python calls a `kernel`, whose annotations are its only signature. Kernels call `step`s. Every
+Python calls a `kernel`, whose annotations say all that it takes. Kernels call `step`s. Every
 kernel is compiled before the first window, so no setting or sample type can make a stream wait.
 """
 
@@ -16,7 +16,7 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, TypeVar, cast, get_type_hints
+from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
@@ -37,7 +37,10 @@ _lock = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
-    """Takes numbers, the arrays of `arrays.py`, and named tuples of those."""
+    """Takes numbers, the arrays of `arrays.py`, and named tuples of those.
+
+    `A32 | A` compiles it twice: with every first choice, and with every second.
+    """
     compiled = numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
     _pending.append(compiled)
     return cast(Function, compiled)
@@ -101,15 +104,15 @@ def compile_named(names: list[str]) -> None:
 
 def _compile(dispatcher: Any) -> bool:
     """Gives whether the result is in the cache."""
-    hints = get_type_hints(dispatcher.py_func, include_extras=True)
-    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    if dispatcher.signatures == [signature]:  # an earlier call was interrupted after this one
+    signatures = _signatures(dispatcher.py_func)
+    if dispatcher.signatures == signatures:  # an earlier call was interrupted after this one
         return True
     cached = _use_cache(dispatcher)
-    try:
-        dispatcher.compile(signature)
-    except OSError:  # a full disk; Numba saves last, so the kernel itself is ready
-        cached = False
+    for signature in signatures:
+        try:
+            dispatcher.compile(signature)
+        except OSError:  # a full disk; Numba saves last, so the kernel itself is ready
+            cached = False
     dispatcher.disable_compile()
     return cached
 
@@ -131,6 +134,16 @@ def _use_cache(dispatcher: Any) -> bool:
     finally:
         config.CACHE_DIR = usual
     return True
+
+
+def _signatures(function: FunctionType) -> list[tuple[Any, ...]]:
+    hints = get_type_hints(function, include_extras=True)
+    hints.pop("return", None)
+    choices = [get_args(hint) if get_origin(hint) is Union else (hint,) for hint in hints.values()]
+    return [
+        tuple(_numba_type(each[turn % len(each)]) for each in choices)
+        for turn in range(max(map(len, choices)))
+    ]
 
 
 def _numba_type(hint: Any) -> Any:

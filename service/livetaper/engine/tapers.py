@@ -7,8 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal.windows import dpss
 
-from livetaper.engine.arrays import Bools, Complexes, Cube, Cube32, Floats, Matrix, Matrix32, Vector
-from livetaper.engine.compiled import kernel, step
+from livetaper.engine.arrays import (
+    Bools,
+    Complexes,
+    Cube,
+    Cube32,
+    Floats,
+    Matrix,
+    Matrix32,
+    Vector,
+    Vector32,
+)
+from livetaper.engine.compiled import kernel
 from livetaper.engine.fourier import LowBins
 from livetaper.engine.layout import Layout
 
@@ -51,7 +61,6 @@ class TaperBank:
         single = settings.preset != "general" and settings.estimator != "multitaper"
         self._transform = LowBins(layout.window, self.reach, single)
         self._working_tapers = self.tapers.astype(np.float32 if single else np.float64, order="C")
-        self._taper, self._sum_power = (_taper32, _power32) if single else (_taper64, _power64)
         self._mean_density = self._to_density / settings.tapers
 
     def observe(self, samples: Floats, energy: Floats, usable: Bools) -> Observation:
@@ -59,7 +68,7 @@ class TaperBank:
         tapers = self._working_tapers
         size = np.empty(len(samples))
         tapered = np.empty((len(samples), *tapers.shape), tapers.dtype)
-        self._taper(samples, energy, tapers, size, tapered)
+        _taper(samples, energy, tapers, size, tapered)
         spectra = self._transform(tapered)
         power = self.power(spectra, size, self._bins.start, self._mean_density)
         if np.count_nonzero(usable) < len(usable):
@@ -69,7 +78,8 @@ class TaperBank:
     def power(self, spectra: Complexes, size: Floats, first: int, weights: Floats) -> Floats:
         """(channels, bins): Σ_k |y_k|² times `weights`, for as many bins, from bin `first` on."""
         power = np.empty((len(spectra), len(weights)))
-        self._sum_power(spectra.view(self._working_tapers.dtype), size, first, weights, power)
+        parts = spectra.view(self._working_tapers.dtype)
+        _power(parts, size, first, weights, np.empty(2 * len(weights), parts.dtype), power)
         return power
 
     def coefficients(self, observation: Observation) -> Complexes:
@@ -89,50 +99,39 @@ def _reach(layout: Layout) -> int:
     return min(nearby, everything) if settings.preset == "enf" else everything
 
 
-@step
-def _taper(samples: Floats, energy: Floats, tapers: Floats, size: Floats, tapered: Floats) -> None:
-    unit_norm = np.empty(samples.shape[1], tapers.dtype)
+@kernel
+def _taper(
+    samples: Matrix, energy: Vector, tapers: Matrix32 | Matrix, size: Vector, tapered: Cube32 | Cube
+) -> None:
     for c in range(len(samples)):
         size[c] = math.sqrt(energy[c]) if energy[c] > 0 else 1.0
         scale = 1 / size[c]
-        for t in range(len(unit_norm)):
-            unit_norm[t] = samples[c, t] * scale
-        for k in range(len(tapers)):
-            for t in range(len(unit_norm)):
-                tapered[c, k, t] = unit_norm[t] * tapers[k, t]
+        # The first taper's row holds the scaled samples until the others are done with them.
+        for t in range(samples.shape[1]):
+            tapered[c, 0, t] = samples[c, t] * scale
+        for k in range(1, len(tapers)):
+            for t in range(samples.shape[1]):
+                tapered[c, k, t] = tapered[c, 0, t] * tapers[k, t]
+        for t in range(samples.shape[1]):
+            tapered[c, 0, t] *= tapers[0, t]
 
 
-@step
-def _power(parts: Floats, size: Floats, first: int, weights: Floats, power: Floats) -> None:
+@kernel
+def _power(
+    parts: Cube32 | Cube,
+    size: Vector,
+    first: int,
+    weights: Vector,
+    squares: Vector32 | Vector,
+    power: Matrix,
+) -> None:
     """`parts` holds each coefficient's real and imaginary part side by side."""
-    squares = np.empty(2 * len(weights), parts.dtype)
     for c in range(len(parts)):
-        for part in range(len(squares)):
-            squares[part] = 0
         for k in range(parts.shape[1]):
             kept = parts[c, k, 2 * first :]
             for part in range(len(squares)):
-                squares[part] += kept[part] * kept[part]
+                square = kept[part] * kept[part]
+                squares[part] = squares[part] + square if k else square
         energy = size[c] * size[c]
         for b in range(len(weights)):
             power[c, b] = (squares[2 * b] + squares[2 * b + 1]) * weights[b] * energy
-
-
-@kernel
-def _taper32(samples: Matrix, energy: Vector, tapers: Matrix32, size: Vector, out: Cube32) -> None:
-    _taper(samples, energy, tapers, size, out)
-
-
-@kernel
-def _taper64(samples: Matrix, energy: Vector, tapers: Matrix, size: Vector, out: Cube) -> None:
-    _taper(samples, energy, tapers, size, out)
-
-
-@kernel
-def _power32(parts: Cube32, size: Vector, first: int, weights: Vector, power: Matrix) -> None:
-    _power(parts, size, first, weights, power)
-
-
-@kernel
-def _power64(parts: Cube, size: Vector, first: int, weights: Vector, power: Matrix) -> None:
-    _power(parts, size, first, weights, power)
