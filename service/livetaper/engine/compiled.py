@@ -1,7 +1,8 @@
 """How the engine's loops are compiled, with Numba.
 
-Python calls a `kernel`, whose annotations say all that it takes. Kernels call `step`s. Every
-kernel is compiled before the first window, so no setting or sample type can make a stream wait.
+Python calls a `kernel`, whose annotations say all that it takes. Kernels call `step`s, and
+write into arrays that they are given. Every kernel is compiled before the first window, so no
+setting or sample type can make a stream wait.
 """
 
 import hashlib
@@ -27,8 +28,14 @@ from livetaper.engine.arrays import Exactly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+    # Kernels allocate nothing, so they need not count references. That slows compiling and loops.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 
 _log = logging.getLogger(__name__)
@@ -41,14 +48,14 @@ def kernel(function: Function) -> Function:
 
     `A32 | A` compiles it twice: with every first choice, and with every second.
     """
-    compiled = numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    compiled = numba.njit(function, **_OPTIONS)
     _pending.append(compiled)
     return cast(Function, compiled)
 
 
 def step(function: Function) -> Function:
     """Compiled into each kernel that calls it. From Python it is the plain function."""
-    register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    register_jitable(forceinline=True, **_OPTIONS)(function)
     return function
 
 
@@ -170,7 +177,9 @@ def _cache_folder(function: FunctionType) -> Path:
 def _fingerprint(function: FunctionType) -> str:
     """A digest of a function's file, and of the functions, tuples and constants that it names."""
     digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
-    digest.update(repr((numba.__version__, sorted(_OPTIONS["fastmath"]))).encode())
+    digest.update(
+        repr((numba.__version__, sorted(_OPTIONS), sorted(_OPTIONS["fastmath"]))).encode()
+    )
     names = function.__code__.co_names
     scopes = [function.__globals__]
     scopes += [

@@ -75,6 +75,25 @@ class Bins(NamedTuple):
     median_variance: float
 
 
+class Scratch(NamedTuple):
+    """Room for one channel's working: three rows over the bins, and then those over the groups."""
+
+    residual: Vector32
+    averaged: Vector32
+    energy: Vector32
+    expected: Vector32
+    pooled: Vector32
+    collapsed: Vector32
+    likelihood: Matrix32
+    spare: Vector32
+
+
+def make_scratch(bins: Bins) -> Scratch:
+    count, groups = len(bins.groups), len(bins.centres)
+    shapes = [*[count] * 3, *[groups] * 3, (len(CANDIDATES), groups), len(bins.pooled.mirrored)]
+    return Scratch(*(np.empty(shape, np.float32) for shape in shapes))
+
+
 def plan_bins(freedom: Floats, tapers: int, time_bandwidth: float) -> Bins:
     bins, shape = len(freedom), tapers * freedom
     spacing = round(_WEIGHED_EVERY * time_bandwidth)
@@ -111,14 +130,12 @@ def choose_dynamics(
     learnable: BoolVector,
     bins: Bins,
     mixture: Mixture,
+    scratch: Scratch,
     dynamics: Dynamics,
 ) -> None:
     """Fill `dynamics`, and add this window's weights to `mixture`."""
     count, groups = len(bins.groups), len(bins.centres)
-    residual, averaged, energy = _scratch(count), _scratch(count), _scratch(count)
-    expected, pooled, collapsed = _scratch(groups), _scratch(groups), _scratch(groups)
-    likelihood = np.empty((len(CANDIDATES), groups), np.float32)
-    spare = _scratch(len(bins.pooled.mirrored))
+    residual, averaged, energy, expected, pooled, collapsed, likelihood, spare = scratch
     for c in range(len(log_power)):
         variance = posterior.variance[c]
         # A window that teaches nothing has no residual, and leaves the prior to choose.
@@ -154,11 +171,6 @@ def choose_dynamics(
             jump = _jump(residual[b], averaged[b], chance)
             dynamics.innovation_variance[c, b] = shift_variance + max(spare[b], jump)
             dynamics.offset[c, b] = shift
-
-
-@step
-def _scratch(length: int) -> Floats:
-    return np.empty(length, np.float32)
 
 
 @step

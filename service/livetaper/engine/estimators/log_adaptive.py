@@ -11,7 +11,13 @@ import numpy as np
 
 from livetaper.engine.arrays import Bools, Floats
 from livetaper.engine.estimators import em
-from livetaper.engine.estimators.innovation import CANDIDATES, Mixture, choose_dynamics, plan_bins
+from livetaper.engine.estimators.innovation import (
+    CANDIDATES,
+    Mixture,
+    choose_dynamics,
+    make_scratch,
+    plan_bins,
+)
 from livetaper.engine.estimators.log_dbmt import LogDbmt, LogState
 from livetaper.engine.estimators.log_filter import Dynamics
 from livetaper.engine.layout import Layout
@@ -37,6 +43,7 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         channels, settings = self._grid[0], layout.settings
         self._nu = np.tile(settings.tapers * self._freedom, (channels, 1))
         self._bins = plan_bins(self._freedom, settings.tapers, settings.time_bandwidth)
+        self._scratch = make_scratch(self._bins)
         self._chosen = Dynamics(np.ones(channels, np.float32), self._empty(), self._empty())
         counts = np.tile(
             _FIRST_PRIOR_WINDOWS * _FIRST_PRIOR, (channels, 1, len(self._bins.centres))
@@ -67,7 +74,9 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
 
     def _dynamics(self, log_power: Floats, learnable: Bools) -> Dynamics:
         posterior, mixture = self.state.posterior, self.state.mixture
-        choose_dynamics(posterior, log_power, learnable, self._bins, mixture, self._chosen)
+        choose_dynamics(
+            posterior, log_power, learnable, self._bins, mixture, self._scratch, self._chosen
+        )
         return self._chosen
 
 
