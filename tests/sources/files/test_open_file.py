@@ -76,7 +76,7 @@ def write_long(path, length):
 
 @pytest.mark.parametrize(
     ("name", "length"),
-    [("x.npy", 800_000), ("x.wav", 100_000), ("x.bdf", 800_000), ("x.csv", 10_000)],
+    [("x.npy", 800_000), ("x.wav", 100_000), ("x.bdf", 800_000), ("x.csv", 12_000)],
 )
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, name, length):
     # Tracing makes text slow to read, so a short table must do: it is read in small pieces.
