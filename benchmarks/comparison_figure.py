@@ -1,4 +1,4 @@
-"""The paper's comparison: truth, overlapping multitaper, DBMT and log-DBMT, and a slice of each."""
+"""The paper's comparison: truth, overlapping multitaper, DBMT, log-DBMT and TFAR, with slices."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,15 +20,16 @@ def draw_comparison(path):
         name: Scored(simulation, paper.SETTINGS | settings, (0.5, 20))
         for name, settings in ROWS.items()
     }
-    any_run = next(iter(runs.values()))
+    any_run = runs["log-DBMT, smoothed"]
     low, high = decibels(simulation.noise_psd) - 20, decibels(any_run.noise_free.max())
 
-    figure = Figure(figsize=(10, 8), layout="constrained")
-    axes = figure.subplots(4, 2, width_ratios=[2.2, 1], sharex="col", sharey="col")
-    panels = {"Truth, without the noise": any_run} | runs
-    for (picture, cut), (name, run) in zip(axes, panels.items(), strict=True):
+    figure = Figure(figsize=(10, 10), layout="constrained")
+    axes = figure.subplots(5, 2, width_ratios=[2.2, 1], sharex="col", sharey="col")
+    panels = [("Truth, without the noise", any_run, any_run.noise_free)]
+    panels += [(name, run, run["smoothed"]) for name, run in runs.items()]
+    panels += [("TFAR, which has no interval", any_run, any_run.tfar())]
+    for (picture, cut), (name, run, spectra) in zip(axes, panels, strict=True):
         times, freqs = run.result.times, run.result.freqs[run.kept]
-        spectra = run["smoothed"] if name in runs else run.noise_free
         mesh = picture.pcolormesh(times, freqs, decibels(spectra).T, vmin=low, vmax=high)
         picture.axvline(SLICE_SECONDS, color="white", linewidth=0.7, linestyle="--")
         picture.set(title=name, ylabel="Hz")
@@ -39,6 +40,7 @@ def draw_comparison(path):
         if name in runs:
             bounds = (decibels(run[f"smoothed_{bound}"][at]) for bound in ("lower", "upper"))
             cut.fill_between(freqs, *bounds, alpha=0.3, linewidth=0)
+        if spectra is not run.noise_free:
             cut.plot(freqs, decibels(spectra[at]), linewidth=1)
         cut.set(ylabel="dB", ylim=(low, high + 5))
     axes[0, 1].set_title(f"At {SLICE_SECONDS} s, with 95% intervals")

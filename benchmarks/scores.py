@@ -3,6 +3,7 @@
 import numpy as np
 
 import livetaper
+from benchmarks.tfar import fit_tfar
 from livetaper.settings import EEG_BANDS
 
 
@@ -13,6 +14,7 @@ class Scored:
         self.result = result = livetaper.analyze(
             simulation.samples, simulation.sample_rate, **settings
         )
+        self.simulation = simulation
         self.kept = (result.freqs >= band[0]) & (result.freqs <= band[1])
         self.noise = simulation.noise_psd
         self.noise_free = simulation.noise_free_psd(
@@ -22,6 +24,12 @@ class Scored:
 
     def __getitem__(self, name):
         return getattr(self.result, name)[:, 0, self.kept]
+
+    def tfar(self):
+        """The TFAR baseline's spectra, on the same windows and bins."""
+        simulation, result = self.simulation, self.result
+        axes = result.times, result.settings.window, result.freqs[self.kept]
+        return fit_tfar(simulation.samples).psd(simulation.sample_rate, *axes)
 
     def error(self, psd):
         return rms_db(psd / self.truth)

@@ -34,9 +34,8 @@ def score(simulations, settings, band):
 
 def mean_errors(runs, spectra_of):
     """(error, denoising error) in dB, averaged over seeds."""
-    return np.mean(
-        [(run.error(spectra_of(run)), run.denoising_error(spectra_of(run))) for run in runs], axis=0
-    )
+    pairs = ((run, spectra_of(run)) for run in runs)
+    return np.mean([(run.error(psd), run.denoising_error(psd)) for run, psd in pairs], axis=0)
 
 
 def errors_by_kind(runs):
@@ -90,6 +89,7 @@ def the_papers_simulation():
     for name, each in [("Multitaper", plain), ("Multitaper, 50% overlap", overlapping)]:
         show(name, errors_by_kind(each)[:, :1], coverage(each).split()[0])
     show("Multitaper, best causal exponential average", best_average_errors(plain)[:, None])
+    show("TFAR", mean_errors(plain, Scored.tfar)[:, None])
     for name, settings in MODELS.items():
         each = runs(settings)
         show(name, errors_by_kind(each), "" if name.startswith("DBMT") else coverage(each))
