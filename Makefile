@@ -41,6 +41,7 @@ bench-accuracy: .venv/.dev
 	$(BENCH) benchmarks.spectrum_accuracy
 	$(BENCH) benchmarks.eeg_accuracy
 	$(BENCH) benchmarks.enf_accuracy
+	$(BENCH) benchmarks.alert_rules
 
 clients/javascript/node_modules: clients/javascript/package.json
 	cd clients/javascript && npm install --no-audit --no-fund
