@@ -58,6 +58,9 @@ def test_a_flag_wins_over_a_variable_and_both_over_the_file(tmp_path):
     [
         ("prot = 1", "did you mean 'port'"),
         ("port = ", "line 1"),
+        ("port =\u00a01", "NO-BREAK SPACE"),
+        ("port = 1\r\nhost = \u201clocalhost\u201d", "LEFT DOUBLE QUOTATION MARK"),
+        ("```toml\nport = 1\n```", "remove the lines"),
         (r'data_dir = "C:\Users\lab"', "line 1.*single quotes"),
         (r'data_dir = "D:\temp"', "single quotes"),
         ("[limits]\nread_token = 't'", "read_token: move it above"),

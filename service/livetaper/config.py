@@ -4,6 +4,7 @@ import ipaddress
 import logging
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -203,20 +204,30 @@ def _refuse_tokens_in_tables(values: Iterable[Any]) -> None:
 def _read_file(file: Path) -> dict[str, Any]:
     try:
         data = file.read_bytes()
-        text = decode_text(data)
+        text = re.sub(r"\r\n?", "\n", decode_text(data))
         # With a last newline, a fault in the last line is reported by its number too.
-        given = tomllib.loads(re.sub(r"\r\n?", "\n", text) + "\n")
+        given = tomllib.loads(text + "\n")
     except OSError as error:
         raise SettingsError(f"can't read {file}: {error.strerror}; check --config") from None
     except tomllib.TOMLDecodeError as error:
-        hint = f"; {_BACKSLASH_HINT}" if re.search(r'"[^"\n]*\\', text) else ""
-        raise SettingsError(f"{file} is not valid TOML: {error}{hint}") from None
+        raise SettingsError(f"{file} is not valid TOML: {error}{_hint(text, error)}") from None
     encoding = detect_encoding(data)
     if not encoding.startswith("utf") and not str(given).isascii():
         log.warning("%s was read as %s, which is a guess; save it as UTF-8", file, encoding)
     for name in given.keys() & _PATHS:
         given[name] = _beside(file, given[name])
     return given
+
+
+def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """For what pasting leaves behind. The line isn't quoted, since it may hold a token."""
+    if place := re.search(r"line (\d+), column (\d+)", str(error)):
+        rest = f"{text}\n".split("\n")[int(place[1]) - 1][int(place[2]) - 1 :]
+        if rest.startswith("```"):
+            return "; remove the lines that start with ```"
+        if not rest[:1].isascii():
+            return f"; retype the {unicodedata.name(rest[0], 'character')} there in ASCII"
+    return f"; {_BACKSLASH_HINT}" if re.search(r'"[^"\n]*\\', text) else ""
 
 
 def _beside(file: Path, paths: Any) -> Any:
