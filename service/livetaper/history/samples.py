@@ -1,12 +1,17 @@
-"""A block of samples as a record. Each channel is rounded to 15,200 steps across its range."""
+"""A block of samples as a record. Each channel is rounded to 15,200 steps across its range.
 
+After the header come each channel's low and step, then the codes as `rice.py` writes them.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from livetaper.engine.arrays import Floats
-from livetaper.history import planes
+from livetaper.engine.arrays import Floats, IntMatrix, Matrix
+from livetaper.engine.compiled import kernel
+from livetaper.history import rice
 from livetaper.history.records import Record, RunInfo, split_header, with_header
 
 BLOCK_SECONDS = 2.0
@@ -28,27 +33,28 @@ def write_samples(
     run: RunInfo, inputs: list[str], first_sample: int, block: NDArray[np.floating]
 ) -> bytes:
     """`block` is (samples, inputs). What isn't finite is stored as missing."""
-    values = np.array(block.T, np.float64, order="C")
-    is_missing = ~np.isfinite(values)
-    if is_missing.any():
-        values[is_missing] = np.nan
-        low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    else:  # several times quicker
-        low, high = values.min(axis=1), values.max(axis=1)
-    step = high / _STEPS - low / _STEPS
-    with np.errstate(over="ignore"):
-        values -= low[:, None]
-        values /= np.where(step > 0, step, 1)[:, None]
-    codes = np.rint(np.fmin(values, _MISSING, out=values), out=values).astype("<u2")
-    header: dict[str, object] = {"first": first_sample}
+    header: dict[str, object] = {"first": first_sample, "count": len(block)}
     if inputs != run.channels:
         header["inputs"] = inputs
-    scales = np.array([low, step], "<f8").tobytes()
-    low_bytes, high_bytes = planes.split_planes(planes.differences(codes))
-    # The low bytes are noise, which no code shortens.
-    return with_header(
-        header | {"count": len(block)}, scales, low_bytes, planes.deflate([high_bytes])
-    )
+    scales, codes = np.empty((2, len(inputs))), np.empty((len(inputs), len(block)), np.int64)
+    _quantise(np.array(block.T, np.float64, order="C"), scales, codes)
+    return with_header(header, scales.astype("<f8").tobytes(), rice.encode(codes))
+
+
+@kernel
+def _quantise(samples: Matrix, scales: Matrix, codes: IntMatrix) -> None:
+    """code = round((x - low) / step). `scales` gets each channel's low and step."""
+    for channel in range(len(samples)):
+        values, row = samples[channel], codes[channel]
+        low, high = math.inf, -math.inf
+        for value in values:
+            if math.isfinite(value):
+                low, high = min(low, value), max(high, value)
+        step = max(high / _STEPS - low / _STEPS, 0.0)
+        scales[0, channel], scales[1, channel] = low if low <= high else 0.0, step
+        for place in range(len(values)):
+            steps = min((values[place] - low) / step + 0.5, _MISSING) if step else 0.0
+            row[place] = np.int32(steps if math.isfinite(values[place]) else _MISSING)
 
 
 def read_samples(record: Record, wanted: tuple[str, ...] = ()) -> SampleBlock:
@@ -58,10 +64,7 @@ def read_samples(record: Record, wanted: tuple[str, ...] = ()) -> SampleBlock:
     channels = [name for name in wanted if name in inputs] if wanted else inputs
     rows = [inputs.index(name) for name in channels] if wanted else slice(None)
     scales = np.frombuffer(body, "<f8", 2 * len(inputs))
-    low_bytes = np.frombuffer(body, np.uint8, len(inputs) * header["count"], scales.nbytes)
-    high_bytes = planes.inflate(body[scales.nbytes + low_bytes.nbytes :])
-    both = np.array([low_bytes, high_bytes]).reshape(2, len(inputs), -1)[:, rows]
-    codes = planes.running_sums(planes.join_planes(both, "<u2"))
+    codes = rice.decode(body[scales.nbytes :], (len(inputs), header["count"]), rows)
     low, step = scales.reshape(2, -1, 1)[:, rows]
     samples = np.where(codes == _MISSING, np.nan, low + step * codes)
-    return SampleBlock(header["first"], channels, np.ascontiguousarray(samples))
+    return SampleBlock(header["first"], channels, samples)
