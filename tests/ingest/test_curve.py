@@ -36,6 +36,6 @@ def test_keys_are_checked_under_a_simulation_of_windows_default_loop(tmp_path, m
         stranger, bed = sender_with_key("stranger"), sender_with_key("bed")
         wait_for(lambda: inlet.watch_peers() or (curve.refusals and bed.socket.poll(0)), 20)
         bed.send("bed")
-        received = wait_for(inlet.receive)
-        assert (received.parts[0], received.connection > 0) == (b"bed", True)
+        (parts, connection), *_ = wait_for(inlet.receive)
+        assert (parts[0], connection > 0) == (b"bed", True)
         assert not stranger.socket.poll(0)

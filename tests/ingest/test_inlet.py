@@ -27,13 +27,18 @@ def joined(inlet, **options):
     return sender
 
 
+def next_message(inlet):
+    [received] = wait_for(lambda: inlet.receive(most_bytes=1), every=0.001)
+    return received
+
+
 def test_a_connections_serial_number_is_never_reused(inlet):
     serials = []
     for _ in range(5):
         with joined(inlet) as sender:
             sender.send("a")
             sender.send("b")
-            first, second = (wait_for(inlet.receive).connection for _ in range(2))
+            first, second = (next_message(inlet)[1] for _ in range(2))
         assert first == second
         serials.append(first)
         wait_for(lambda: inlet.watch_peers() or not inlet.peers)
@@ -44,14 +49,14 @@ def test_what_a_closed_connection_left_is_never_taken_for_a_later_ones(inlet):
     with joined(inlet, linger=1000) as old:
         for _ in range(3):
             old.send("old")
-        serial = wait_for(inlet.receive).connection
+        serial = next_message(inlet)[1]
     wait_for(lambda: inlet.watch_peers() or not inlet.peers)
-    assert inlet.receive().connection == serial
+    assert next_message(inlet)[1] == serial
     with joined(inlet) as new:
-        assert inlet.receive().connection in (serial, None)
-        assert inlet.receive() is None
+        assert next_message(inlet)[1] in (serial, None)
+        assert inlet.receive() == []
         new.send("new")
-        assert wait_for(inlet.receive).connection > serial
+        assert next_message(inlet)[1] > serial
 
 
 def test_lag_ignores_the_wall_clock():
@@ -88,7 +93,7 @@ def test_a_refusal_between_two_receipts_never_passes_for_delivery(inlet):
     def refuse_one_that_asks_for_no_receipt():
         refusal = "just this once"
         while True:
-            parts, connection = wait_for(inlet.receive, every=0.001)
+            parts, connection = next_message(inlet)
             arrival = Arrival(wire.parse(parts), 0.0, inlet, connection)
             if arrival.message.header.receipt:
                 arrival.answer()

@@ -41,6 +41,8 @@ def test_only_the_rate_is_needed_and_unknown_keys_are_ignored():
         ({"sample_rate": 0}, "sample_rate"),
         ({"sample_rate": float("nan")}, "sample_rate"),
         ({"sample_rate": True}, "sample_rate"),
+        ({"channels": True}, "channels: must be a number"),
+        ({"first_sample": False}, "first_sample: must be a number"),
         ({"sample_rate": 1e7 + 1}, "limit of 10000000 Hz"),
         ({"channels": 0}, "channels"),
         ({"channels": 10**12}, "limit of 4096 channels"),

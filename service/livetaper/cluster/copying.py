@@ -16,7 +16,7 @@ from livetaper.cluster.partition import Partition, number_of, open_partitions
 from livetaper.cluster.placement import LEASE_SECONDS
 from livetaper.cluster.store import LogStore
 from livetaper.config import Config
-from livetaper.history.packing import pack_fields, unpack
+from livetaper.history.packing import pack, unpack
 from livetaper.history.reader import Span
 from livetaper.history.records import SERIES, Record
 from livetaper.history.store import JournalUpdate, SavedStream, Store, StreamUpdate
@@ -86,7 +86,7 @@ def _copy(source: Store, saved: SavedStream, store: LogStore, lease: Lease) -> i
             step, size = [], 0
     for entry in source.journal(saved.key):
         save([], JournalUpdate(entry=entry))
-    save(step, JournalUpdate(snapshot=source.snapshot(saved.key)), pack_fields(saved.row))
+    save(step, JournalUpdate(snapshot=source.snapshot(saved.key)), pack(saved.row))
     return count
 
 

@@ -27,7 +27,7 @@ _HELD_BYTES = 32 * limits.MIB  # past this the sockets aren't read, which holds 
 _ENVELOPE_BYTES = 512 * 1024
 _GATHER_SECONDS = 0.02
 _TICK_SECONDS = 0.1
-_READ_MESSAGES = 256
+_READ_BATCHES = 3
 
 
 class Lane:
@@ -126,14 +126,15 @@ class Gateway:
         self._wake_writer.close()
 
     def _read(self, number: int, inlet: Inlet) -> None:
-        for _ in range(_READ_MESSAGES):
-            if self.held_bytes >= _HELD_BYTES or not (received := inlet.receive()):
+        for _ in range(_READ_BATCHES):
+            if self.held_bytes >= _HELD_BYTES or not (batch := inlet.receive()):
                 return
-            self._accept(number, inlet, received)
+            for received in batch:
+                self._accept(number, inlet, received)
 
     def _accept(self, number: int, inlet: Inlet, received: Received) -> None:
         """The owner parses what is in the usual format, unless it may be too large to pass on."""
-        parts, refusal = received.parts, None
+        (parts, connection), refusal = received, None
         is_usual = len(parts) == 3 and sum(map(len, parts)) <= limits.MESSAGE_BYTES
         try:
             if inlet.stream is not None:
@@ -145,7 +146,7 @@ class Gateway:
             refusal = str(error) if is_known else f"it could not be read ({error!r:.200})"
             messages = [_stub(*inlet.salvage(parts))]
         for message in messages:
-            self._post(Letter(message, time.time(), number, received.connection, refusal))
+            self._post(Letter(message, time.time(), number, connection, refusal))
 
     def _post(self, letter: Letter) -> None:
         self.lanes[number_of(letter.parts[0], len(self.lanes))].add(letter)

@@ -16,7 +16,7 @@ from livetaper.cluster.partition import PATIENCE_SECONDS, Partition
 from livetaper.cluster.tenure import Tenure
 from livetaper.errors import InputError, LivetaperError, SettingsError
 from livetaper.history.markers import Marker
-from livetaper.history.packing import pack, pack_fields, unpack
+from livetaper.history.packing import pack, unpack
 from livetaper.history.store import StoreError
 from livetaper.limits import LimitError
 from livetaper.stream.operations import Found, Survey, UnknownStreamError
@@ -37,7 +37,7 @@ _UNSURE = "the stream's node stopped answering; see whether it was done, and if 
 async def ask(partition: Partition, operation: str, *arguments: object) -> tuple[Any, int]:
     """The result as plain data, and the number of the newest news that the owner had committed."""
     try:
-        request = pack_fields({"call": [partition.number, operation, arguments]})
+        request = pack({"call": [partition.number, operation, arguments]})
     except RecursionError:
         raise InputError("the body is nested too deeply") from None
     if len(request) > partition.broker.part_bytes:

@@ -83,6 +83,11 @@ class Pipeline:
         self._refit_every = 0 if settings.estimator == "multitaper" else settings.refit_every
         self.state = Progress()
 
+    @property
+    def quiet_room(self) -> int:
+        """Fewer samples than this give no event."""
+        return 0 if self._tracker else self._windower.room
+
     def push(self, block: Floats) -> list[Event]:
         """Take (samples, inputs) of any length. NaN is a missing sample."""
         events: list[Event] = []

@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
+import orjson
 
 _UINT32 = struct.Struct("<I")
 
@@ -43,8 +44,11 @@ def pack(tree: dict[str, Any]) -> bytes:
 
 
 def pack_fields(tree: dict[str, Any]) -> bytes:
-    """A much quicker `pack` for a tree without arrays. Dataclasses in it become dicts."""
-    return _seal(_ENCODER.encode([tree, []]).encode(), [])
+    """A much quicker `pack` for a tree with no array, NaN or infinity. Dataclasses become dicts."""
+    try:
+        return _seal(orjson.dumps([tree, []], _as_json), [])
+    except orjson.JSONEncodeError:  # an integer past 64 bits, or half of a surrogate pair
+        return _seal(_ENCODER.encode([tree, []]).encode(), [])
 
 
 def _seal(header: bytes, buffers: list[bytes]) -> bytes:

@@ -53,8 +53,13 @@ class RunInfo:
     bins: int
     settings: dict[str, Any]
 
-    @cached_property
+    @property
     def freqs(self) -> Floats:
+        return self._freqs
+
+    @cached_property
+    def _freqs(self) -> Floats:
+        """Private, so that orjson leaves it out of a stream's row."""
         return (self.first_bin + np.arange(self.bins)) * self.sample_rate / self.window
 
     def has_layout_of(self, other: "RunInfo") -> bool:

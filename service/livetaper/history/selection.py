@@ -46,7 +46,7 @@ class View(NamedTuple):
     freqs: Floats
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=4096)  # more than there are streams, which take turns
 def view_of(run: RunInfo, selection: Selection) -> View:
     rows = list(range(len(run.channels)))
     if selection.channels:

@@ -12,7 +12,7 @@ from livetaper.ingest.inlet import Inlet, Origin
 from livetaper.ingest.wire import Header, Message
 
 
-@dataclass
+@dataclass(slots=True)
 class Arrival:
     message: Message
     """What is left of it."""
@@ -25,8 +25,9 @@ class Arrival:
     size: int = field(init=False)
 
     def __post_init__(self) -> None:
-        header_bytes = 1024 + 64 * self.message.header.channel_count
-        self.size = self.message.samples.nbytes + header_bytes
+        samples = self.message.samples
+        header_bytes = 1024 + 64 * samples.shape[1]
+        self.size = samples.nbytes + header_bytes
 
     def answer(self, refusal: str | None = None) -> None:
         """Call it for every refusal, whether or not the message asks for a receipt."""
@@ -36,7 +37,7 @@ class Arrival:
 
     def packed(self) -> bytes:
         message = self.message
-        return pack(vars(message) | {"header": message.header.model_dump(), "time": self.time})
+        return pack(message._asdict() | {"header": message.header.model_dump(), "time": self.time})
 
     @classmethod
     def from_entry(cls, entry: dict[str, Any]) -> Self:
@@ -44,9 +45,9 @@ class Arrival:
         return cls(Message(entry["stream"], header, entry["samples"]), entry["time"])
 
 
-@dataclass
+@dataclass(slots=True)
 class _Queue:
-    arrivals: deque[Arrival] = field(default_factory=deque)
+    arrivals: deque[Arrival]
     size: int = 0
 
 
@@ -74,11 +75,11 @@ class Backlog:
 
     def add(self, arrival: Arrival) -> None:
         stream = arrival.message.stream
-        if stream not in self._queues:
-            self._queues[stream] = _Queue()
+        if not (queue := self._queues.get(stream)):
+            queue = self._queues[stream] = _Queue(deque())
             heapq.heappush(self._turns, (self._clock, stream))
-        self._queues[stream].arrivals.append(arrival)
-        self._queues[stream].size += arrival.size
+        queue.arrivals.append(arrival)
+        queue.size += arrival.size
         self.size += arrival.size
 
     def serve_next(self, take: Callable[[Arrival], bool]) -> None:
@@ -98,7 +99,7 @@ class Backlog:
             self._clock += spent / (len(self._turns) + 1)
 
     def discard(self, stream: str) -> list[Arrival]:
-        queue = self._queues.pop(stream, _Queue())
+        queue = self._queues.pop(stream, _Queue(deque()))
         self.size -= queue.size
         self._turns = sorted(turn for turn in self._turns if turn[1] != stream)
         return list(queue.arrivals)

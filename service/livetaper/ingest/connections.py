@@ -26,6 +26,8 @@ class Connections:
     def note_all_read(self) -> None:
         self._closed.clear()
 
-    def serial_of(self, descriptor: int) -> int | None:
+    def serial_of(self, descriptor: int | None) -> int | None:
         """None while a message with this descriptor could be from either of two connections."""
+        if descriptor is None:
+            return None
         return self._closed.get(descriptor, self._open.get(descriptor))

@@ -16,6 +16,8 @@ from livetaper.ingest.connections import Connections
 from livetaper.ingest.curve import Curve
 
 Decode = Callable[[list[bytes]], list[wire.Message]]
+Received = tuple[list[bytes], int | None]
+"""A message's parts, and the serial number of its connection."""
 
 # ZeroMQ hangs up on a larger part before reading it. Between the two, the refusal has a reason.
 _HANG_UP_BYTES = 2 * limits.MESSAGE_BYTES
@@ -24,10 +26,13 @@ _HELD_PER_PEER_BYTES = 1024 * limits.MIB
 # Two for each receipt, at 64 bytes each. Only a peer that is this far behind misses any.
 _ANSWERS_HELD_PER_PEER = 2**16
 _MOST_UNTOLD = 10_000
+_BATCH_BYTES, _OVERHEAD_BYTES = 256 * 1024, 1024
 _REDIAL_SECONDS = 1.0
 _PEER_EVENTS = (
     zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
 )
+# As plain numbers, since each use of an enum takes as long as reading a message's part.
+_DONTWAIT, _POLLIN, _SRCFD = int(zmq.DONTWAIT), int(zmq.POLLIN), int(zmq.SRCFD)
 
 
 class EndpointError(LivetaperError):
@@ -36,11 +41,6 @@ class EndpointError(LivetaperError):
 
 class Origin(NamedTuple):
     stream: str | None
-    connection: int | None
-
-
-class Received(NamedTuple):
-    parts: list[bytes]
     connection: int | None
 
 
@@ -107,28 +107,28 @@ class Inlet:
             ) from None
         self._dialled = endpoint
 
-    def receive(self) -> Received | None:
+    def receive(self, most_bytes: int = _BATCH_BYTES) -> list[Received]:
+        """The messages that wait, up to the one that reaches `most_bytes`."""
+        recv, messages, size = self.socket.recv, [], 0
         try:
-            frame = self.socket.recv(zmq.DONTWAIT, copy=False)
+            while size < most_bytes:
+                frame = first = recv(_DONTWAIT, False)
+                parts = [frame.bytes]
+                while frame.more:
+                    frame = recv(0, False)
+                    parts.append(frame.bytes)
+                size += sum(map(len, parts), _OVERHEAD_BYTES)
+                messages.append((parts, None if self._decode else _descriptor_of(first)))
         except zmq.Again:
-            self._connections.note_all_read()
-            return None
-        connection = None if self._decode else self._connection_of(frame)
-        parts = [frame.bytes]
-        while frame.more:
-            frame = self.socket.recv(copy=False)
-            parts.append(frame.bytes)
-        return Received(parts, connection)
-
-    def _connection_of(self, frame: zmq.Frame) -> int | None:
+            if not messages:
+                self._connections.note_all_read()
+                return []
         self._read_events()  # a connection is announced before its first message
-        try:
-            return self._connections.serial_of(int(frame.get(zmq.SRCFD)))
-        except zmq.ZMQError:  # not every transport has descriptors
-            return None
+        serial_of = self._connections.serial_of
+        return [(parts, serial_of(descriptor)) for parts, descriptor in messages]
 
     def _read_events(self) -> None:
-        while int(self._monitor.get(zmq.EVENTS)) & zmq.POLLIN.value:
+        while int(self._monitor.get(zmq.EVENTS)) & _POLLIN:
             report = recv_monitor_message(self._monitor)
             event, descriptor = report["event"], int(report["value"])
             if event in (zmq.EVENT_ACCEPTED, zmq.EVENT_CONNECTED):
@@ -189,6 +189,13 @@ class Inlet:
         self.socket.disable_monitor()
         self._monitor.close(linger=0)
         self.socket.close()
+
+
+def _descriptor_of(frame: zmq.Frame) -> int | None:
+    try:
+        return int(frame.get(_SRCFD))
+    except zmq.ZMQError:  # not every transport has descriptors
+        return None
 
 
 def _refuse_ipc_in_use(endpoint: str) -> None:

@@ -14,7 +14,7 @@ from typing import Protocol
 
 from livetaper.errors import InputError, LivetaperError
 from livetaper.ingest.backlog import Arrival, Backlog
-from livetaper.ingest.inlet import Inlet, Origin, Received
+from livetaper.ingest.inlet import Inlet, Origin
 from livetaper.ingest.wire import Message
 from livetaper.limits import MIB
 
@@ -99,8 +99,14 @@ class Intake:
     def read(self, inlet: Inlet, seconds: float) -> None:
         """Until it is empty or held back, or the time is up."""
         deadline = time.monotonic() + seconds
-        while self._backlog.size < _ALL_QUEUES_BYTES and (received := inlet.receive()):
-            is_full = self._accept(inlet, received)
+        while self._backlog.size < _ALL_QUEUES_BYTES:
+            # A jam is judged message by message.
+            batch = inlet.receive(most_bytes=1) if inlet in self._jams else inlet.receive()
+            if not batch:
+                return
+            is_full = False
+            for parts, connection in batch:
+                is_full |= self._accept(inlet, parts, connection)
             if jam := self._jams.get(inlet):
                 jam.held_since = None
                 if not is_full:
@@ -111,24 +117,25 @@ class Intake:
             if time.monotonic() > deadline:
                 return
 
-    def _accept(self, inlet: Inlet, received: Received) -> bool:
+    def _accept(self, inlet: Inlet, parts: list[bytes], connection: int | None) -> bool:
         """Whether a queue is now full."""
-        parts, connection = received
         is_full = False
         try:
             for message in inlet.decode(parts):
                 self._streams.admit(message)
                 is_full |= self._enqueue(Arrival(message, time.time(), inlet, connection), inlet)
         except LivetaperError as error:
-            self._refuse(inlet, received, str(error))
+            self._refuse(inlet, parts, connection, str(error))
         except Exception as error:  # no message may stop the other streams
-            self._refuse(inlet, received, f"it could not be read ({error!r:.200})")
+            self._refuse(inlet, parts, connection, f"it could not be read ({error!r:.200})")
         return is_full
 
-    def _refuse(self, inlet: Inlet, received: Received, reason: str) -> None:
-        stream, receipt = inlet.salvage(received.parts)
+    def _refuse(
+        self, inlet: Inlet, parts: list[bytes], connection: int | None, reason: str
+    ) -> None:
+        stream, receipt = inlet.salvage(parts)
         self._streams.reject(stream, reason)
-        inlet.answer(Origin(stream, received.connection), receipt, reason)
+        inlet.answer(Origin(stream, connection), receipt, reason)
 
     def _enqueue(self, arrival: Arrival, inlet: Inlet) -> bool:
         stream = arrival.message.stream

@@ -1,15 +1,16 @@
 """The three-part ZeroMQ message: stream name, JSON header, samples."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from functools import lru_cache
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic_core import from_json
 
 from livetaper import limits
 from livetaper.errors import InputError
@@ -17,7 +18,7 @@ from livetaper.validation import describe_faults
 
 Samples = NDArray[np.floating[Any]]
 
-_DTYPES = {"float32": "<f4", "float64": "<f8", "int16": "<i2", "int32": "<i4"}
+_DTYPES = {x: np.dtype(x).newbyteorder("<") for x in ("float32", "float64", "int16", "int32")}
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _YEAR_10000 = 253_402_300_800
 _RECEIPT_CHARACTERS = 64
@@ -40,12 +41,36 @@ class HeaderMarker(BaseModel):
         return text if len(text) <= most else text[: most - 1] + "…"
 
 
+@lru_cache(maxsize=256)  # a publisher repeats itself, so this runs once for each
+def _check_rate(rate: float) -> float:
+    if rate > limits.SAMPLE_RATE:
+        raise ValueError(f"over the limit of {limits.SAMPLE_RATE} Hz")
+    return rate
+
+
+@lru_cache(maxsize=256)
+def _check_channels(channels: int | tuple[str, ...]) -> int | tuple[str, ...]:
+    count = channels if isinstance(channels, int) else len(channels)
+    if count < 1:
+        raise ValueError("there must be at least one")
+    if count > limits.CHANNELS:
+        raise ValueError(f"over the limit of {limits.CHANNELS} channels")
+    if not isinstance(channels, int) and max(map(len, channels)) > limits.NAME_CHARACTERS:
+        raise ValueError(f"a name is over the limit of {limits.NAME_CHARACTERS} characters")
+    return channels
+
+
+_Channels = Annotated[
+    tuple[str, ...] | int, Field(union_mode="left_to_right"), AfterValidator(_check_channels)
+]
+
+
 class Header(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     v: Literal[1] = 1
-    sample_rate: float = Field(gt=0)
-    channels: int | tuple[str, ...] = 1
+    sample_rate: Annotated[float, Field(gt=0), AfterValidator(_check_rate)]
+    channels: _Channels = 1
     dtype: Literal["float32", "float64", "int16", "int32"] = "float32"
     scale: float = 1.0
     first_sample: Annotated[int, Field(ge=0, le=2**53)] | None = None
@@ -58,39 +83,15 @@ class Header(BaseModel):
     receipt: _Token | None = None
     publisher: _Token | None = None
 
-    @field_validator("sample_rate", "channels", "scale", "first_sample", mode="before")
-    @classmethod
-    def _refuse_truth_values(cls, value: Any) -> Any:
-        if isinstance(value, bool):
-            raise ValueError("must be a number")
-        return value
-
-    @field_validator("sample_rate")
-    @classmethod
-    def _check_rate(cls, rate: float) -> float:
-        if rate > limits.SAMPLE_RATE:
-            raise ValueError(f"over the limit of {limits.SAMPLE_RATE} Hz")
-        return rate
-
-    @field_validator("channels")
-    @classmethod
-    def _check_channels(cls, channels: int | tuple[str, ...]) -> int | tuple[str, ...]:
-        count = channels if isinstance(channels, int) else len(channels)
-        if count < 1:
-            raise ValueError("there must be at least one")
-        if count > limits.CHANNELS:
-            raise ValueError(f"over the limit of {limits.CHANNELS} channels")
-        if not isinstance(channels, int) and max(map(len, channels)) > limits.NAME_CHARACTERS:
-            raise ValueError(f"a name is over the limit of {limits.NAME_CHARACTERS} characters")
-        return channels
-
     @property
     def channel_count(self) -> int:
         return self.channels if isinstance(self.channels, int) else len(self.channels)
 
 
-@dataclass(frozen=True)
-class Message:
+_validate_header: Callable[[bytes], Header] = Header.__pydantic_validator__.validate_json
+
+
+class Message(NamedTuple):
     stream: str
     header: Header
     samples: Samples
@@ -117,6 +118,7 @@ def check_name(name: str) -> str:
     return name
 
 
+@lru_cache(maxsize=4096)
 def _stream_name(topic: bytes) -> str:
     try:
         return check_name(topic.decode())
@@ -137,10 +139,20 @@ def parse(parts: Sequence[bytes]) -> Message:
             f"the message is over the limit of {limits.MESSAGE_BYTES} bytes; send shorter blocks"
         )
     try:
-        header = Header.model_validate_json(text)
+        header = _validate_header(text)
     except ValidationError as error:
         raise InputError(f"header: {describe_faults(error):.300}") from None
+    if text.find(b"true") >= 0 or text.find(b"false") >= 0:
+        _refuse_truth_values(text)
     return Message(name, header, _read_samples(header, data))
+
+
+def _refuse_truth_values(text: bytes) -> None:
+    """pydantic takes them for 0 and 1."""
+    given = from_json(text)
+    for name in ("sample_rate", "channels", "scale", "first_sample"):
+        if isinstance(given.get(name), bool):
+            raise InputError(f"header: {name}: must be a number (got {given[name]})")
 
 
 def salvage(parts: Sequence[bytes]) -> tuple[str | None, str | None]:
@@ -155,14 +167,14 @@ def salvage(parts: Sequence[bytes]) -> tuple[str | None, str | None]:
 
 
 def _read_samples(header: Header, data: bytes) -> Samples:
-    dtype, channels = np.dtype(_DTYPES[header.dtype]), header.channel_count
-    if len(data) % (dtype.itemsize * channels):
+    dtype, channels = _DTYPES[header.dtype], header.channel_count
+    count, excess = divmod(len(data), dtype.itemsize * channels)
+    if excess:
         raise InputError(
             f"{len(data)} bytes are not whole samples of {channels} channels of {header.dtype}"
         )
-    raw = np.frombuffer(data, dtype).reshape(-1, channels)
+    raw: Samples = np.ndarray((count, channels), dtype, data)
     if header.scale != 1:
         with np.errstate(over="ignore", invalid="ignore"):  # the engine flags what isn't finite
             return raw.astype(np.float64) * header.scale
-    exact: Samples = raw.astype(np.promote_types(dtype, np.float32), copy=False)
-    return exact
+    return raw if dtype.kind == "f" else raw.astype(np.promote_types(dtype, np.float32))

@@ -37,12 +37,14 @@ class Admission:
         """The connection that it came over, and the number after its last sample."""
         self._newest_link = ("", 0)
         self._run_starter: str | None = None
+        self._accepted: tuple[object, ...] | None = None
+        """The source of the last message judged, if that simply went on with its run."""
 
     def note_block(self, arrival: Arrival, end: int) -> None:
         self._last_block = (arrival.connection, end)
 
     def note_new_settings(self) -> None:
-        self._checked_signal = None
+        self._checked_signal = self._accepted = None
 
     def is_stale(self, arrival: Arrival) -> bool:
         """Whether it is a late copy, from a connection that its publisher has since replaced."""
@@ -54,11 +56,18 @@ class Admission:
         self._newest_link = (token, connection)
         return False
 
+    def follows_on(self, arrival: Arrival, run: RunState) -> bool:
+        """Whether it is the next block from the same source, and so needs no judging."""
+        header = arrival.message.header
+        is_next = header.first_sample == run.position and not header.end
+        return is_next and _source_of(arrival, run) == self._accepted
+
     def judge(
         self, arrival: Arrival, run: Run | None, silence: float
     ) -> tuple[Action, NewRun | None]:
         """Raises `LivetaperError` for a message that is refused."""
         header, ownership = arrival.message.header, self._state.ownership
+        self._accepted = None
         publisher = self._identify(arrival, silence)
         place = Place.ELSEWHERE
         if run:
@@ -85,6 +94,8 @@ class Admission:
         if has_samples:
             self._run_starter = self._run_starter or ownership.owner or publisher
             ownership.claim(publisher)
+            if before and action is Action.ANALYSE:
+                self._accepted = _source_of(arrival, before)
         self._checked_signal = signal
         return action, new_run
 
@@ -119,6 +130,13 @@ class Admission:
         connection, reached = self._last_block
         went_back = connection is not None and connection == arrival.connection and first < reached
         return may_be_resent and not went_back
+
+
+def _source_of(arrival: Arrival, run: RunState) -> tuple[object, ...]:
+    """All that `judge` goes by, but for the block's place."""
+    header = arrival.message.header
+    sender = arrival.connection, header.publisher, header.start_time
+    return run.info, sender, header.sample_rate, header.channels, header.unit, header.preset
 
 
 def _signal_of(header: Header, run: RunState | None) -> Signal:

@@ -22,7 +22,7 @@ from livetaper.history.store import StoreError
 from livetaper.stream.operations import UnknownStreamError
 from livetaper.stream.output import Output
 from livetaper.stream.silences import Silences
-from livetaper.stream.state import StreamState, read_state
+from livetaper.stream.state import RunState, StreamState, read_state
 
 _MOST_UNSAVED = 10_000
 
@@ -61,8 +61,9 @@ class StreamAlerts:
     def reset_baselines(self, time: float) -> None:
         self._add(self.watcher.reset_baselines(time))
 
-    def note_samples(self, time: float) -> None:
-        self._add(self.watcher.silence(0.0, time))
+    def note_samples(self, run: RunState) -> None:
+        if self.silences.has_stall_rule:
+            self._add(self.watcher.silence(0.0, run.time_at(run.position)))
 
     def check(self, silence: float, uptime: float, history_fault: str | None, time: float) -> None:
         if silence:

@@ -28,7 +28,7 @@ class Keeper:
     def add_samples(self, run: Run, block: Samples) -> None:
         """Call it once the run has taken the block."""
         state, end = run.state, run.state.position
-        if not run.pipeline.layout.settings.keep_samples:
+        if not run.keeps_samples:
             state.filling_from = None
             return
         if state.filling_from is None:
@@ -37,7 +37,7 @@ class Keeper:
             self._filling = [self._recall(state, end - len(block))]
         self._filling.append(block)
         # Counted from the run's start, a block ends with a window and shares its commit.
-        length = max(1, min(int(BLOCK_SECONDS * state.info.sample_rate), run.journal.reach))
+        length = run.block_length
         if (cut := end - (end - state.origin) % length) > state.filling_from:
             samples = np.concatenate(self._filling)
             first = end - len(samples)

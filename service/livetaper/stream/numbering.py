@@ -31,9 +31,9 @@ class Numbering:
     jump: Jump | None = None
 
     def note(self, first: int, block: Samples) -> None:
-        last = self.landmarks[-1][0] if self.landmarks else None
-        number = first if last is None else max(first, 2 * last - self.first + 64)
-        if number < first + len(block):
+        due = 2 * self.landmarks[-1][0] - self.first + 64 if self.landmarks else first
+        if due < first + len(block):
+            number = max(first, due)
             self.landmarks.append((number, _checksum(block[number - first])))
 
     def matches(self, first: int, block: Samples) -> bool | None:

@@ -27,6 +27,7 @@ class Registry:
     def __init__(self, store: Store, planner: Planner, stall_seconds: float) -> None:
         self._store, self._planner, self._stall_seconds = store, planner, stall_seconds
         self._complaints = Complaints()
+        self._life_seconds = max(store.retention.days, _SHORTEST_LIFE_DAYS) * 86_400
         self._last_key = 0
         self.streams: dict[str, Stream] = {}
         self.backlog = Backlog()
@@ -78,11 +79,11 @@ class Registry:
 
     def is_forgotten(self, stream: Stream, now: float) -> bool:
         """Whether it has long been silent, and has neither settings nor history to keep."""
-        days = max(self._store.retention.days, _SHORTEST_LIFE_DAYS)
+        if now - stream.quiet_since <= self._life_seconds:
+            return False
         with suppress(StoreError):
             return (
-                now - stream.quiet_since > days * 86_400
-                and stream.state.chosen is None
+                stream.state.chosen is None
                 and stream.name not in self._planner.configured
                 and not self.backlog.size_of(stream.name)
                 and all(self._store.oldest(stream.key, each) is None for each in SERIES)
@@ -108,7 +109,8 @@ class Registry:
         self._complaints.log(f"Dropping messages for {stream!r}: it sends faster than is analysed")
 
     def touch(self, stream: Stream) -> None:
-        self.changed.setdefault(stream, time.monotonic())
+        if stream not in self.changed:
+            self.changed[stream] = time.monotonic()
 
     @contextmanager
     def guard(self, stream: Stream) -> Iterator[None]:
@@ -126,8 +128,9 @@ class Registry:
         self._complaints.log(f"Gave up the run of {stream.name!r}; history is kept", error)
 
     def wake(self, stream: Stream) -> None:
-        with self.guard(stream):
-            stream.wake()
+        if run := stream.dormant_run:
+            with self.guard(stream):
+                stream.wake(run)
 
     def update_of(self, stream: Stream) -> StreamUpdate:
         with self.guard(stream):

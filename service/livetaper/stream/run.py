@@ -10,6 +10,7 @@ from livetaper.engine.events import EnfPoint, Event, Frame, Parameters
 from livetaper.engine.layout import Layout
 from livetaper.engine.pipeline import Pipeline, unsmoothed_samples
 from livetaper.history.records import RunInfo
+from livetaper.history.samples import BLOCK_SECONDS
 from livetaper.history.store import JournalUpdate, Store
 from livetaper.ingest.wire import Samples
 from livetaper.limits import MIB
@@ -62,23 +63,38 @@ class Run:
         self, state: RunState, pipeline: Pipeline, start: EngineStart, store: Store, key: int
     ) -> None:
         self.state, self.pipeline, self.start = state, pipeline, start
-        self.journal = Journal(store, key, state, journal_reach(pipeline.layout))
+        layout = pipeline.layout
+        self._held: list[Samples] = []
+        """Blocks that could give no event yet. The pipeline takes many about as fast as one."""
+        self._quiet_room = 0
+        self.hop, self.keeps_samples = layout.hop, layout.settings.keep_samples
+        self.journal = Journal(store, key, state, journal_reach(layout))
+        self.block_length = max(1, min(int(BLOCK_SECONDS * layout.sample_rate), self.journal.reach))
+        """Of the samples that are kept. Until a block is stored, the journal must hold it."""
+        self._snapshot_interval = layout.hop * max(_WINDOWS_PER_SNAPSHOT, 2 * layout.settings.lag)
         # Streams that start together must not all take their snapshots together.
-        self._stagger = zlib.crc32(str(key).encode())
+        self._stagger = zlib.crc32(str(key).encode()) * layout.hop % self._snapshot_interval
 
     def push(self, block: Samples) -> list[Event]:
-        state, layout = self.state, self.pipeline.layout
-        events = self.analyse(block)
-        interval = layout.hop * max(_WINDOWS_PER_SNAPSHOT, 2 * layout.settings.lag)
-        since_snapshot = (state.position - state.origin + self._stagger * layout.hop) % interval
+        state, interval = self.state, self._snapshot_interval
+        self._held.append(block)
+        self._quiet_room -= len(block)
+        events = self._analyse_held() if self._quiet_room <= 0 else []
+        since_snapshot = (state.position - state.origin + self._stagger) % interval
         self.journal.snapshot_is_due |= since_snapshot + len(block) >= interval
         self.journal.add(block)
         state.position += len(block)
         return events
 
+    def _analyse_held(self) -> list[Event]:
+        blocks, self._held = self._held, []
+        return self.analyse(np.concatenate(blocks)) if blocks else []
+
     def analyse(self, block: Samples) -> list[Event]:
         """Without a note in the journal, as for a replay."""
-        return list(map(self._place, self.pipeline.push(block.astype(np.float64))))
+        events = self.pipeline.push(block.astype(np.float64))
+        self._quiet_room = self.pipeline.quiet_room
+        return list(map(self._place, events))
 
     def finish(self) -> list[Event]:
         return list(map(self._place, self.pipeline.finish()))
@@ -102,6 +118,7 @@ class Run:
         return self.journal.update(self._snapshot)
 
     def _snapshot(self) -> dict[str, Any]:
+        self._analyse_held()
         return {"start": asdict(self.start), "pipeline": self.pipeline.snapshot()}
 
     def _place(self, event: Placed) -> Placed:

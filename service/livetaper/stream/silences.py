@@ -39,20 +39,17 @@ class Silences:
     def __init__(self, state: SilenceState) -> None:
         self.state = state
         self._rules: Sequence[AlertRule] = ()
-        self._stall_limits: list[float] = []
+        self.has_stall_rule, self._patience = False, PATIENCE_SECONDS
         self._blind: list[str] = []
         self._refused_at = self._frameless_seconds = self._window_seconds = 0.0
-
-    @property
-    def _patience(self) -> float:
-        return min(self._stall_limits, default=PATIENCE_SECONDS)
 
     def watch(
         self, rules: Sequence[AlertRule], layout: Layout | None, before: Sequence[str] = ()
     ) -> None:
         """`layout` is the open run's, and `before` the channels that its publisher sent last."""
         self._rules = rules
-        self._stall_limits = [rule.seconds for rule in rules if rule.feature == "stalled"]
+        limits = [rule.seconds for rule in rules if rule.feature == "stalled"]
+        self.has_stall_rule, self._patience = bool(limits), min(limits, default=PATIENCE_SECONDS)
         self._blind = []
         if not rules:
             self.state.missing_channels, self.state.is_taken_over = [], False
@@ -119,7 +116,7 @@ class Silences:
         self, silence: float, history_fault: str | None
     ) -> dict[tuple[str, str | None], str]:
         state = self.state
-        is_stalled = silence >= PATIENCE_SECONDS and not self._stall_limits
+        is_stalled = silence >= PATIENCE_SECONDS and not self.has_stall_rule
         is_frameless = self._frameless_seconds > self._patience + 2 * self._window_seconds
         messages = {
             "stalled": is_stalled and f"no samples for {PATIENCE_SECONDS:g} s",

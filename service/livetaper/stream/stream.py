@@ -18,10 +18,7 @@ from livetaper.ingest.wire import Message, Samples
 from livetaper.settings import Settings
 from livetaper.stream.admission import Admission, NewRun
 from livetaper.stream.alerts import StreamAlerts
-from livetaper.stream.continuity import (
-    Action,
-    first_sample,
-)
+from livetaper.stream.continuity import Action, first_sample
 from livetaper.stream.journal import read_last_parameters
 from livetaper.stream.keeper import Keeper
 from livetaper.stream.output import Model, Output
@@ -65,6 +62,11 @@ class Stream:
         run = self.state.run
         return None if run is None or run.ended else run
 
+    @property
+    def dormant_run(self) -> RunState | None:
+        """An open run from before a restart, which has no engine yet."""
+        return None if self._run else self.open_run
+
     def present(self) -> float:
         """Unix seconds, by the signal's clock while a run is open."""
         if run := self.open_run:
@@ -95,10 +97,8 @@ class Stream:
         self.alerts.reset_baselines(since)
         return since
 
-    def wake(self) -> None:
-        """Bring back the engine of a run from before a restart."""
-        if self._run or not (state := self.open_run):
-            return
+    def wake(self, state: RunState) -> None:
+        """Bring back the engine of the `dormant_run`."""
         self.output.recall_unsmoothed(self._store.history(self.key))
         layout = saved_layout(state)
         if describe_layout(layout, 0).has_layout_of(state.info):
@@ -124,42 +124,57 @@ class Stream:
         return self._planner.settings(self.name, chosen, preset)
 
     def idle_seconds(self, now: float) -> float | None:
-        return None if self.state.last_heard is None else max(0.0, now - self.quiet_since)
+        if self.state.last_heard is None:
+            return None
+        return now - self.quiet_since if now > self.quiet_since else 0.0
 
     def take(self, arrival: Arrival, now: float) -> Message | None:
         """Work on a window's worth at most, and give back what is left of the message."""
-        message, counters = arrival.message, self.state.counters
+        message, counters, run = arrival.message, self.state.counters, self._run
+        if run and self.admission.follows_on(arrival, run.state):
+            return self._analyse(run, arrival, 0, now)
         header, action = message.header, self._prepare_for(arrival)
-        is_repeat = False
-        if (run := self._run) and action is not Action.END:
-            hop, first = run.pipeline.layout.hop, first_sample(header, run.state)
-            ahead = first - run.state.position
-            if action is Action.FILL_GAP:
-                run.state.note_jump(first)
-                shape = (min(ahead, hop), len(run.state.inputs))
-                self._push(run, np.full(shape, np.nan, np.float32), arrival, now)
-                counters.add(gaps=ahead <= hop, gap_samples=shape[0])
-                return message
-            seen = min(-ahead, len(message.samples))
-            block = message.samples[seen : seen + hop]
-            if len(block):
-                if header.block_time is not None and not seen:
-                    run.note_block_time(header.block_time)
-                run.state.numbering.note(run.state.position, block)
-                self._push(run, block, arrival, now)
-            self.admission.note_block(arrival, first + seen + len(block))
-            counters.add(samples=len(block), duplicates=seen > 0, duplicate_samples=seen)
-            if seen + hop < len(message.samples):
-                return message.after(seen + hop)
-            is_repeat = 0 < seen == len(message.samples)
-        if not is_repeat:
+        if not (run := self._run) or action is Action.END:
+            self._complete(message, is_repeat=False)
+            return None
+        first = first_sample(header, run.state)
+        ahead = first - run.state.position
+        if action is Action.FILL_GAP:
+            run.state.note_jump(first)
+            shape = (min(ahead, run.hop), len(run.state.inputs))
+            self._push(run, np.full(shape, np.nan, np.float32), arrival, now)
+            counters.add(gaps=ahead <= run.hop, gap_samples=shape[0])
+            return message
+        seen = min(-ahead, len(message.samples))
+        counters.add(duplicates=seen > 0, duplicate_samples=seen)
+        return self._analyse(run, arrival, seen, now)
+
+    def _analyse(self, run: Run, arrival: Arrival, seen: int, now: float) -> Message | None:
+        """The first `seen` samples are a repeat."""
+        message, state = arrival.message, run.state
+        header, count = message.header, len(message.samples)
+        first, end = first_sample(header, state), min(seen + run.hop, count)
+        if seen < end:
+            block = message.samples[seen:end]
+            if header.block_time is not None and not seen:
+                run.note_block_time(header.block_time)
+            state.numbering.note(state.position, block)
+            self._push(run, block, arrival, now)
+        self.admission.note_block(arrival, first + end)
+        self.state.counters.counts["samples"] += end - seen
+        if end < count:
+            return message.after(end)
+        self._complete(message, is_repeat=0 < seen == count)
+        return None
+
+    def _complete(self, message: Message, is_repeat: bool) -> None:
+        if message.header.markers and not is_repeat:
             self.keeper.add_markers_of(message)
-        counters.add(messages=1)
-        if header.end:
+        self.state.counters.counts["messages"] += 1
+        if message.header.end:
             self._end_run()
             self.state.ownership = Ownership()
             self.alerts.silences.note_end()
-        return None
 
     def configure(self, chosen: dict[str, Any]) -> None:
         """Raises `LivetaperError`, having changed nothing, where the settings don't suit."""
@@ -231,14 +246,15 @@ class Stream:
         return [each for each in self.output.outgoing if isinstance(each, Record)]
 
     def _push(self, run: Run, block: Samples, arrival: Arrival, now: float) -> None:
-        after, frames = now - self.quiet_since, self.state.output.next_index["filtered"]
+        next_index = self.state.output.next_index
+        after, frames = now - self.quiet_since, next_index["filtered"]
         self._note_heard(arrival, now)
-        self.alerts.note_samples(run.state.time_at(run.state.position))
+        self.alerts.note_samples(run.state)
         events = run.push(block)
         self.keeper.add_samples(run, block)
-        self.output.add_events(run.state, events)
-        gave_frame = self.state.output.next_index["filtered"] > frames
-        self.alerts.silences.note_samples(after, gave_frame, now)
+        if events:
+            self.output.add_events(run.state, events)
+        self.alerts.silences.note_samples(after, next_index["filtered"] > frames, now)
 
     def _note_heard(self, arrival: Arrival, now: float) -> None:
         self.quiet_since, self.state.last_heard = now, arrival.time + (now - arrival.heard)

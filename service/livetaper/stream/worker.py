@@ -120,10 +120,10 @@ class Worker(ABC):
             stream.state.counters.add(duplicates=1, duplicate_samples=len(arrival.message.samples))
             return True
         self.registry.wake(stream)
-        was_running, rest, refusal = stream.open_run is not None, None, None
+        now, was_running, rest, refusal = time.monotonic(), stream.open_run is not None, None, None
         false_starts = stream.admission.false_starts
         try:
-            rest = stream.take(arrival, time.monotonic())
+            rest = stream.take(arrival, now)
         except LivetaperError as error:
             refusal = str(error)
             self.registry.reject(stream.name, refusal, isinstance(error, DisplacedError))
@@ -137,7 +137,7 @@ class Worker(ABC):
         has_receipt = rest is None and arrival.message.header.receipt is not None
         if has_receipt or (refusal and rest is None):
             self._receipts.append((arrival, refusal))
-        if has_receipt or self._has_news(stream):
+        if has_receipt or self._has_news(stream, now):
             self._commit_soon(stream)
         arrival.message = rest or arrival.message
         return rest is None
@@ -145,13 +145,15 @@ class Worker(ABC):
     def _is_stale(self, stream: Stream, arrival: Arrival) -> bool:
         return stream.admission.is_stale(arrival)
 
-    def _has_news(self, stream: Stream) -> bool:
-        return bool(stream.output.outgoing) or self._outline(stream) != self._announced.get(stream)
+    def _has_news(self, stream: Stream, now: float) -> bool:
+        if stream.output.outgoing:
+            return True
+        return self._outline(stream, now) != self._announced.get(stream)
 
-    def _outline(self, stream: Stream) -> tuple[object, ...]:
+    def _outline(self, stream: Stream, now: float) -> tuple[object, ...]:
         """Clients get the description again when this changes."""
         run = stream.state.run
-        phase = self.registry.phase(stream, time.monotonic())
+        phase = self.registry.phase(stream, now)
         acknowledgements = stream.state.output.next_index["acknowledgements"]
         return phase, run and run.info, stream.state.chosen, acknowledgements
 
@@ -168,7 +170,7 @@ class Worker(ABC):
         for stream in streams:
             self.registry.changed.pop(stream, None)
             news, stream.output.outgoing = stream.output.outgoing, []
-            if (outline := self._outline(stream)) != self._announced.get(stream):
+            if (outline := self._outline(stream, time.monotonic())) != self._announced.get(stream):
                 self._announced[stream] = outline
                 news.append(self.registry.status(stream))
             if news:
@@ -214,7 +216,7 @@ class Worker(ABC):
             if stream not in has_chores and stream.keeper.has_chores(idle):
                 self._chores.append(stream)
             stream.check_silences(now, now - self._started, self.recorder.fault)
-            if self._has_news(stream):
+            if self._has_news(stream, now):
                 self._commit_soon(stream)
             elif registry.is_forgotten(stream, now) and not self.recorder.fault:
                 with suppress(LivetaperError):
