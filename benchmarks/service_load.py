@@ -7,13 +7,15 @@ import time
 from contextlib import AsyncExitStack, asynccontextmanager
 
 import numpy as np
+import zmq
 from websockets.asyncio.client import connect
 
 from tests.running import RawSender
 
 RATE, WINDOW = 256, 512
 BLOCKS_PER_WINDOW = 20  # ten messages a second
-_EDGES = np.linspace(0, WINDOW, BLOCKS_PER_WINDOW + 1).astype(int)
+_EDGES = np.linspace(0, WINDOW, BLOCKS_PER_WINDOW + 1).astype(int).tolist()
+_MORE = int(zmq.SNDMORE)
 
 
 class Bed:
@@ -22,7 +24,10 @@ class Bed:
     def __init__(self, name, endpoint, noise):
         self.name, self._noise = name, noise
         self.sender = RawSender(endpoint, sndhwm=50).__enter__()
-        self._channels = [f"EEG {number}" for number in range(noise.shape[1])]
+        channels = [f"EEG {number}" for number in range(noise.shape[1])]
+        fixed = {"sample_rate": RATE, "channels": channels, "preset": "eeg", "unit": "uV"}
+        # The load shares the service's cores, so it does as little as it can for each message.
+        self._header = json.dumps(fixed).encode()[:-1] + b', "first_sample": %d}'
         self.blocks = 0
         self.window_sent = {}
         """When each window's last sample was sent."""
@@ -31,12 +36,16 @@ class Bed:
         first = _position(self.blocks)
         self.blocks += blocks
         last = _position(self.blocks)
-        samples = self._noise.take(np.arange(first, last), axis=0, mode="wrap")
-        header = {"sample_rate": RATE, "first_sample": first, "preset": "eeg", "unit": "uV"}
-        header["channels"] = self._channels
+        start = first % len(self._noise)
+        samples = self._noise[start : start + last - first]
+        if len(samples) < last - first:
+            samples = self._noise.take(np.arange(first, last), axis=0, mode="wrap")
         if last % WINDOW == 0:
             self.window_sent[last // WINDOW - 1] = time.perf_counter()
-        self.sender.send(self.name, samples, **header)
+        send = self.sender.socket.send
+        send(self.name.encode(), _MORE)
+        send(self._header % first, _MORE)
+        send(samples.tobytes())
 
     @property
     def samples(self):
@@ -45,18 +54,18 @@ class Bed:
 
 def _position(blocks):
     windows, rest = divmod(blocks, BLOCKS_PER_WINDOW)
-    return windows * WINDOW + int(_EDGES[rest])
+    return windows * WINDOW + _EDGES[rest]
 
 
 def eeg_noise(channels):
     return np.random.default_rng(0).normal(0, 20, (61 * WINDOW, channels)).astype(np.float32)
 
 
-def make_beds(endpoint, count, channels):
+def make_beds(endpoint, count, channels, first=0):
     """Their windows end at different times, and they are warm: smoothing and refits are due."""
     noise = eeg_noise(channels)
-    beds = [Bed(f"bed-{channels}-{number}", endpoint, noise) for number in range(count)]
-    for number, bed in enumerate(beds):
+    beds = [Bed(f"bed-{channels}-{first + number}", endpoint, noise) for number in range(count)]
+    for number, bed in enumerate(beds, first):
         windows = 9 + number * 7 % 16
         bed.send(windows * BLOCKS_PER_WINDOW + number % BLOCKS_PER_WINDOW)
     return beds
@@ -66,7 +75,8 @@ async def play(beds, seconds, speed=1):
     """Each bed's blocks at their pace, spread evenly."""
     began, per_second = time.perf_counter(), 10 * speed * len(beds)
     for count in range(int(seconds * per_second)):
-        await asyncio.sleep(max(0, began + count / per_second - time.perf_counter()))
+        if (wait := began + count / per_second - time.perf_counter()) > 0:
+            await asyncio.sleep(wait)
         beds[count % len(beds)].send()
 
 

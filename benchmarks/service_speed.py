@@ -1,16 +1,20 @@
 """The service's start-up, latency and capacity, each beside its baseline. Linux only.
 
-python -m benchmarks.service_speed [start] [latency] [clients] [capacity] [ceiling]
+python -m benchmarks.service_speed [start] [latency] [clients] [capacity] [held] [--against TREE]
+
+TREE is the root of another copy of the source, to which `latency` and `held` give the same load.
 """
 
+import argparse
 import asyncio
 import os
+import resource
 import socket
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from statistics import median
 from types import SimpleNamespace
@@ -18,11 +22,11 @@ from types import SimpleNamespace
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks import tables
 from benchmarks.service_load import (
-    BLOCKS_PER_WINDOW,
     RATE,
     WINDOW,
     eeg_noise,
@@ -43,8 +47,9 @@ def row(work, measured, baseline="", target=""):
 
 
 @contextmanager
-def fresh_service():
-    with tempfile.TemporaryDirectory() as folder, RunningService(folder) as service:
+def fresh_service(tree=None):
+    env = tree and {"PYTHONPATH": os.pathsep.join([f"{tree}/service", f"{tree}/clients/python"])}
+    with tempfile.TemporaryDirectory() as folder, RunningService(folder, env=env) as service:
         yield service
 
 
@@ -85,6 +90,18 @@ def spread(arrivals):
 
 
 def start():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tempfile.TemporaryDirectory() as empty_cache,
+    ):
+        began = time.perf_counter()
+        with RunningService(folder, env={"NUMBA_CACHE_DIR": empty_cache}):
+            row(
+                "The first `serve`, which compiles",
+                f"{time.perf_counter() - began:.1f} s",
+                "",
+                "≤ 25 s",
+            )
     ours, imports = [], []
     for _ in range(REPEATS):
         began = time.perf_counter()
@@ -92,28 +109,39 @@ def start():
             service.http.get("/readyz").raise_for_status()
             ours.append(time.perf_counter() - began)
         began = time.perf_counter()
-        subprocess.run([sys.executable, "-c", "import fastapi, uvicorn, scipy.fft"], check=True)
+        subprocess.run(
+            [sys.executable, "-c", "import fastapi, uvicorn, numba, scipy.fft"], check=True
+        )
         imports.append(time.perf_counter() - began)
-    baseline = f"importing FastAPI, uvicorn and scipy.fft: {median(imports):.2f} s"
-    row("`serve` until ready", f"{median(ours):.2f} s", baseline, "≤ 3 s")
+    baseline = f"importing FastAPI, uvicorn, Numba and scipy.fft: {median(imports):.2f} s"
+    row("`serve` until ready", f"{median(ours):.2f} s", baseline, "≤ 4 s")
 
 
-def latency():
+def latency(against=None):
     async def measure(server, beds):
         async with listening(server.ws_url, beds) as arrivals:
             await play(beds, seconds=8)
         return arrivals
 
-    with fresh_service() as service, bare_relay() as relay:
-        beds, relayed_beds = (make_beds(server.endpoint, 100, 21) for server in (service, relay))
-        wait_until_analysed(service, beds)
-        ours, relayed = [], []
+    with ExitStack() as stack:
+        servers = [stack.enter_context(fresh_service())]
+        servers += [stack.enter_context(fresh_service(against))] if against else []
+        loads = {server: make_beds(server.endpoint, 100, 21) for server in servers}
+        for server in servers:
+            wait_until_analysed(server, loads[server])
+        relay = stack.enter_context(bare_relay())
+        turns = [*loads.items(), (relay, make_beds(relay.endpoint, 100, 21))]
+        results = [[] for _ in turns]
         for _ in range(REPEATS):
-            ours += asyncio.run(measure(service, beds))
-            relayed += asyncio.run(measure(relay, relayed_beds))
-    assert len(ours) == len(relayed) == REPEATS * 400, (len(ours), len(relayed))
+            for arrivals, turn in zip(results, turns, strict=True):
+                arrivals += asyncio.run(measure(*turn))
+    assert all(len(each) == REPEATS * 400 for each in results), list(map(len, results))
+    ours, *others, relayed = results
     work = "Last sample to filtered frame, 100 streams of 21 channels"
     row(work, spread(ours), f"bare relay: {spread(relayed)}", "≤ 5 ms, ≤ 25 ms")
+    for theirs in others:
+        ratio = median(late for _, late in ours) / median(late for _, late in theirs)
+        row("The same, against the other tree", f"{ratio:.2f} of its median", spread(theirs))
     refits = [arrival for arrival in ours if (arrival[0] + 1) % REFIT_EVERY == 0]
     row(f"The same, the {len(refits)} windows with a refit", spread(refits), "", "99th ≤ 25 ms")
 
@@ -180,26 +208,40 @@ def capacity():
     )
 
 
-def ceiling():
-    """The engine's one thread gives out first, so its CPU time sets the most that can be held."""
-    windows, count = 64, 12
-    for channels in (21, 64):
-        with fresh_service() as service:
-            beds = make_beds(service.endpoint, count, channels)
-            wait_until_analysed(service, beds)
-            before, began = thread_seconds(service), time.perf_counter()
-            for _ in range(windows * BLOCKS_PER_WINDOW):
-                for bed in beds:
-                    bed.send()
-            wait_until_analysed(service, beds)
-            took, spent = time.perf_counter() - began, spent_since(service, before)
-        channel_seconds = count * channels * windows * WINDOW / RATE
-        row(
-            f"Streams of {channels} channels, messages of 0.1 s as fast as they are taken",
-            f"{channel_seconds / took:,.0f} channels; {channel_seconds / max(spent):,.0f} "
-            "by the CPU time of the engine's thread",
-            f"`Monitor.push` alone: {engine_capacity(channels):,.0f} channels",
-        )
+def held(against=None):
+    ours = most_channels_held()
+    work = "Channels held in real time, in streams of 21"
+    row(work, f"{ours:,}", f"`Monitor.push` alone: {engine_capacity(21):,.0f}")
+    if against:
+        theirs = most_channels_held(against)
+        row("The same, against the other tree", f"{ours / theirs:.2f} times", f"{theirs:,}")
+
+
+def most_channels_held(tree=None):
+    """The most with which it ends a trial on time. After a miss, it tries what it had managed."""
+    seconds, slack, channels = 6, 0.25, 21
+    count, growth, most, beds = 300, 1.4, 0, []
+    with fresh_service(tree) as service:
+        deadline = time.monotonic() + 60
+        while time.monotonic() < deadline or not most:
+            if count > len(beds):
+                beds += make_beds(service.endpoint, count - len(beds), channels, first=len(beds))
+                wait_until_analysed(service, beds)
+            began = time.perf_counter()
+            asyncio.run(play(beds[:count], seconds))
+            for bed in beds[count - 1 :: -(count // 4 or 1)]:  # listing them all takes too long
+                service.wait_until(bed.name, lambda x, b=bed: x["counters"]["samples"] == b.samples)
+            behind = time.perf_counter() - began - seconds
+            print(f"{count} streams: {behind:.2f} s behind", file=sys.stderr)
+            if behind < slack:
+                most, count = max(most, count), round(count * growth) + 1
+            else:
+                growth, count = 1.05, max(1, int(count * seconds / (seconds + behind)))
+        wait_until_analysed(service, beds)
+        assert not any(counters(service, "unstored"))
+    for bed in beds:
+        bed.sender.socket.close()
+    return most * channels
 
 
 def engine_capacity(channels):
@@ -215,7 +257,14 @@ def engine_capacity(channels):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--against", type=lambda path: Path(path).resolve(strict=True))
+    chosen = parser.parse_args()
+    # Each stream has a socket of its own.
+    zmq.Context.instance().max_sockets = 10_000
+    resource.setrlimit(resource.RLIMIT_NOFILE, [resource.getrlimit(resource.RLIMIT_NOFILE)[1]] * 2)
     tables.heading("The service", "Work", "Measured", "Baseline", "Target")
-    for part in (start, latency, clients, capacity, ceiling):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    for part in (start, latency, clients, capacity, held):
+        if part.__name__ in chosen.parts or not chosen.parts:
+            part(chosen.against) if part in (latency, held) else part()
