@@ -15,11 +15,13 @@ ENV PATH=/opt/livetaper/bin:$PATH \
     LIVETAPER_HOST=0.0.0.0 \
     LIVETAPER_PORT=8000 \
     LIVETAPER_BIND=tcp://0.0.0.0:5555 \
-    LIVETAPER_DATA_DIR=/data
+    LIVETAPER_DATA_DIR=/data \
+    NUMBA_CACHE_DIR=/data/compiled
 VOLUME /data
 EXPOSE 8000 5555
+# The first start compiles the engine for its machine, and the volume keeps that for later ones.
 # The certificate is for the service's public name, so this check of its own port can't verify it.
-HEALTHCHECK --interval=30s --timeout=10s --start-period=15s CMD ["python", "-c", "\
+HEALTHCHECK --interval=30s --timeout=10s --start-period=120s CMD ["python", "-c", "\
 import httpx, os; \
 scheme = 'https' if os.environ.get('LIVETAPER_TLS_CERT') else 'http'; \
 url = '%s://127.0.0.1:%s/readyz' % (scheme, os.environ['LIVETAPER_PORT']); \

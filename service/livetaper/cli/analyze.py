@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from livetaper.cli.compiling import compile_for
 from livetaper.cli.options import settings_options, source_options
-from livetaper.report.analysis import analyse_file
 from livetaper.settings import Settings
 
 
@@ -55,15 +55,19 @@ def command(
         raise click.UsageError("give either --out, for one file, or --out-dir")
     if jobs and scheduler:
         raise click.UsageError("give --jobs or --scheduler, not both")
+    if outputs and (len(files) > 1 or formats or jobs or scheduler):
+        raise click.UsageError("several files, --format, --jobs and --scheduler need --out-dir")
+    Settings.parse(settings)  # once, rather than as every file's failure
+    if not scheduler and any(file.exists() for file in files):  # once, for all the processes
+        compile_for("livetaper.report.analysis", status_if_stopped=1)
     if out_dir is None:
-        if len(files) > 1 or formats or jobs or scheduler:
-            raise click.UsageError("several files, --format, --jobs and --scheduler need --out-dir")
+        from livetaper.report.analysis import analyse_file
+
         analyse_file(files[0], outputs, reading, settings, _say)
         return
 
     from livetaper.cohort.run import run_cohort
 
-    Settings.parse(settings)  # once, rather than as every file's failure
     if not run_cohort(files, out_dir, formats or ("npz",), reading, settings, jobs, scheduler):
         sys.exit(1)
 

@@ -7,17 +7,20 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from livetaper.cli.compiling import compile_for
 from livetaper.cli.serve import read_options, serve_options
 from livetaper.config import Config
 from livetaper.history.retention import Retention
-from livetaper.server import Running, serve
 from livetaper.settings import Settings
 from livetaper.simulation.demo import HISTORY_SECONDS, SETTINGS, Loop, make_loops
 from livetaper_client import ClientError, Publisher
+
+if TYPE_CHECKING:
+    from livetaper.server import Running
 
 _BLOCK_SECONDS = 0.2
 # Enough for the dashboard's longest span. A temporary folder may be held in memory.
@@ -32,6 +35,10 @@ def command(**options: Any) -> None:
     Unless you give --data-dir, history is kept in a temporary folder that goes when it stops.
     """
     config = read_options(options)
+    compile_for("livetaper.server", status_if_stopped=0)
+
+    from livetaper.server import serve
+
     _stop_with_the_terminal()
     with TemporaryDirectory(prefix="livetaper-demo-") as scratch:
         # The demo's publishers hold no key, so they may need a way in that is theirs alone.
@@ -56,7 +63,7 @@ def _for_demo(config: Config, scratch: Path) -> Config:
     return config.model_copy(update=changes)
 
 
-def play(private: str | None, running: Running) -> None:
+def play(private: str | None, running: "Running") -> None:
     endpoint = private or running.endpoint
     assert endpoint
     try:

@@ -13,7 +13,6 @@ from livetaper.cli.options import source_options
 from livetaper.errors import InputError
 from livetaper.matching.alignment import Alignment, align
 from livetaper.matching.chance import false_match_chance
-from livetaper.matching.files import read_references, read_track
 from livetaper.matching.logs.log import LogChoices
 from livetaper.matching.logs.units import FREQUENCY_UNITS
 from livetaper.matching.pieces import LONGEST_SECONDS, Piece, clear_breaks
@@ -81,6 +80,8 @@ def command(
     archives. The offset is the reference's time, in seconds, at the recording's start: for a log
     with dates or Unix times, its earliest row.
     """
+    from livetaper.matching.files import read_references, read_track  # they bring the compiler
+
     if out and (out.suffix.lower() != ".png" or not out.parent.is_dir()):
         raise InputError(f"--out {out} must be a .png in a folder that exists")
     told = reading, LogChoices(timezone, date_order, frequency_unit, region)

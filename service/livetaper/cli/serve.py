@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from livetaper.cli.compiling import compile_for
+
 if TYPE_CHECKING:
     from livetaper.config import Config
 
@@ -91,7 +93,8 @@ def read_options(options: Mapping[str, Any]) -> "Config":
 def command(**options: Any) -> None:
     """Run the service: samples in over ZeroMQ, spectra out over REST and websocket."""
     config = read_options(options)
+    compile_for("livetaper.server", status_if_stopped=0)  # slow, so after the checks
 
-    from livetaper.server import serve  # slow to import, so after the checks
+    from livetaper.server import serve
 
     serve(config)

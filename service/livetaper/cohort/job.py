@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from livetaper.engine.compiled import compile_kernels
 from livetaper.errors import LivetaperError
 from livetaper.report.analysis import analyse_file
 
@@ -35,6 +36,7 @@ def do_job(job: Job) -> Outcome:
         outcome.warnings += [line for line in lines if line.startswith("Warning:")]
 
     try:
+        compile_kernels()  # first, or its notice would pass for a warning about this file
         with _logged_to(outcome.warnings):
             tally = analyse_file(job.file, job.outputs, job.reading, job.settings, say, False)
         outcome.tally = tally._asdict()
