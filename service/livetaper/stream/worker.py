@@ -6,6 +6,7 @@ reach the streams only through `call`.
 
 import asyncio
 import logging
+import math
 import time
 from abc import ABC, abstractmethod
 from collections import deque
@@ -31,6 +32,7 @@ Result = TypeVar("Result")
 
 _TURN_SECONDS = 0.002  # of work between looks for messages
 _TICK_SECONDS = 0.1
+_TICKS_PER_REVIEW = 5  # of the streams that are sending, which each of their messages checks too
 # Samples are saved with their window's frame. These are for a window that is slow to fill.
 _SAVE_SECONDS = 5.0
 _SAVE_AFTER_SILENCE_SECONDS = 0.5
@@ -58,6 +60,7 @@ class Worker(ABC):
         self._receipts: list[tuple[Arrival, str | None]] = []
         self._announced: dict[Stream, tuple[object, ...]] = {}
         self._may_prune = False
+        self._ticks = 0
         self._chores: deque[Stream] = deque()
         self._wall_offset = time.time() - time.monotonic()
 
@@ -210,8 +213,10 @@ class Worker(ABC):
     def _tick(self) -> None:
         registry, now = self.registry, time.monotonic()
         self._watch_wall_clock()
+        self._ticks += 1
+        heard_by = now - 2 * _TICK_SECONDS if self._ticks % _TICKS_PER_REVIEW else math.inf
         has_chores = set(self._chores)
-        for stream in list(registry.streams.values()):
+        for stream in [each for each in registry.streams.values() if each.quiet_since < heard_by]:
             idle = stream.idle_seconds(now)
             if stream not in has_chores and stream.keeper.has_chores(idle):
                 self._chores.append(stream)
@@ -224,12 +229,12 @@ class Worker(ABC):
         if self._chores:  # even a worker that is never idle gets on with them
             self._do_chore()
         self._may_prune = self.recorder.prune()
-        stale = now - _SAVE_SECONDS
+        stale, silent = now - _SAVE_SECONDS, now - _SAVE_AFTER_SILENCE_SECONDS
         self.commit(
             [
                 stream
                 for stream, since in registry.changed.items()
-                if since < stale or (stream.idle_seconds(now) or 0) > _SAVE_AFTER_SILENCE_SECONDS
+                if since < stale or (stream.quiet_since < silent and stream.state.last_heard)
             ]
         )
         self.webhooks.step()

@@ -4,6 +4,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import orjson
@@ -80,8 +81,13 @@ def read_run(
     match connection.execute(query, (stream, number)).fetchone():
         case (_, _, _, bytes(info), checksum, *_) if checksum in (None, zlib.crc32(info)):
             with suppress(ValueError, TypeError):
-                return RunInfo(**orjson.loads(info))
+                return _parse_run(info)
     return None
+
+
+@lru_cache(maxsize=1024)  # each commit checks its runs
+def _parse_run(info: bytes) -> RunInfo:
+    return RunInfo(**orjson.loads(info))
 
 
 def run_columns(run: RunInfo) -> tuple[bytes, int]:

@@ -11,7 +11,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
 
-_FOLD_SECONDS = 1.0
+from livetaper.history.sqlite.database import PAGE_BYTES
+
+_FOLD_SECONDS = 0.2
 _CHECKPOINT = "PRAGMA wal_checkpoint(PASSIVE)"
 
 
@@ -23,7 +25,7 @@ class WriteLog:
             f"PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = {most_bytes};"
         )
         self._thread = ThreadPoolExecutor(1, "fold-log")
-        self._folding: Future[None] | None = None
+        self._folding: Future[int] | None = None
         self._fold_at = 0.0
 
     def note_write(self) -> None:
@@ -36,7 +38,10 @@ class WriteLog:
             with suppress(sqlite3.Error):  # the commit stands, and the next one meets the fault
                 self._writer.execute(_CHECKPOINT).fetchall()
         elif self._folding:
-            self._folding = None if self._folding.done() else self._folding
+            if self._folding.done():
+                if self._folding.result() > self._most_bytes // 2:
+                    self._fold_at = 0.0  # so that little is left for the writer, at the limit
+                self._folding = None
         elif time.monotonic() >= self._fold_at:
             self._fold_at = time.monotonic() + _FOLD_SECONDS
             self._folding = self._thread.submit(self._fold)
@@ -56,6 +61,9 @@ class WriteLog:
             return self._log.stat().st_size > self._most_bytes
         return False
 
-    def _fold(self) -> None:
+    def _fold(self) -> int:
+        """Gives the bytes of the log that are in use."""
         with suppress(sqlite3.Error), closing(sqlite3.connect(self._path)) as connection:
-            connection.execute(_CHECKPOINT).fetchall()
+            [(_, pages, _)] = connection.execute(_CHECKPOINT).fetchall()
+            return int(pages) * PAGE_BYTES
+        return 0
