@@ -1,4 +1,4 @@
-"""Hands each stream's news to its websocket clients. It lives on the event loop."""
+"""Hands each stream's output to its websocket clients. It lives on the event loop."""
 
 import asyncio
 from collections import deque
@@ -17,7 +17,7 @@ _OVERHEAD_BYTES = 512
 
 
 class Feed:
-    """One client's queue of one stream. It holds the news itself, which all clients share."""
+    """One client's queue of one stream. It holds the items themselves, which all clients share."""
 
     def __init__(self, stream: str, subscriber: "Subscriber") -> None:
         self.stream, self._subscriber = stream, subscriber
@@ -35,29 +35,29 @@ class Feed:
     def __bool__(self) -> bool:
         return bool(self._queue)
 
-    def offer(self, news: Outgoing) -> None:
+    def offer(self, item: Outgoing) -> None:
         subscriber = self._subscriber
-        if isinstance(news, Status):
-            self.status = news
-        elif isinstance(news, Record):
-            if news.series not in subscriber.series:
+        if isinstance(item, Status):
+            self.status = item
+        elif isinstance(item, Record):
+            if item.series not in subscriber.series:
                 return
-            self.cursors.setdefault(news.series, news.index)
+            self.cursors.setdefault(item.series, item.index)
         elif not subscriber.wants_parameters:
             return
         if subscriber.queued_bytes > limits.CLIENT_QUEUE_BYTES:
             # All of it goes, so that the client comes back to the present in one step.
             for feed in subscriber.feeds.values():
                 feed.drop_queue()
-        self._queue.append(news)
-        subscriber.queued_bytes += _size_of(news)
+        self._queue.append(item)
+        subscriber.queued_bytes += _size_of(item)
         self.arrived.set()
 
     def drop_queue(self) -> None:
         while self._queue:
             self.has_overflowed = True
-            if isinstance(news := self.take(), Record):
-                self.dropped[news.series] = news.index + 1
+            if isinstance(item := self.take(), Record):
+                self.dropped[item.series] = item.index + 1
 
     def repeat_status(self) -> None:
         """For when it may have been dropped."""
@@ -65,9 +65,9 @@ class Feed:
             self.offer(self.status)
 
     def take(self) -> Outgoing:
-        news = self._queue.popleft()
-        self._subscriber.queued_bytes -= _size_of(news)
-        return news
+        item = self._queue.popleft()
+        self._subscriber.queued_bytes -= _size_of(item)
+        return item
 
 
 class Subscriber:
@@ -127,41 +127,41 @@ class Hub:
                     del self._subscribers[key]
 
     def deliver(self, deliveries: Iterable[Delivery]) -> None:
-        for stream, news in deliveries:
+        for stream, items in deliveries:
             for key in (stream, None):
                 for subscriber in self._subscribers.get(key, ()):
-                    if news is None:
+                    if items is None:
                         subscriber.end_feed(stream)
-                    for item in news or ():
+                    for item in items or ():
                         subscriber.feed(stream).offer(item)
 
     def encode(
-        self, stream: str, news: Record | Model, selection: Selection, binary: bool
+        self, stream: str, item: Record | Model, selection: Selection, binary: bool
     ) -> str | bytes:
         """Once for all the clients that want the same."""
         if sum(len(self._subscribers.get(key, ())) for key in (stream, None)) == 1:
-            return encode(stream, news, selection, binary)
-        key = (news, selection, binary)
+            return encode(stream, item, selection, binary)
+        key = (item, selection, binary)
         if key not in self._encoded:
             if self._encoded_size > _ENCODED_BYTES:
                 self._encoded.clear()
                 self._encoded_size = 0
-            self._encoded[key] = encode(stream, news, selection, binary)
-            self._encoded_size += len(self._encoded[key]) + _size_of(news)
+            self._encoded[key] = encode(stream, item, selection, binary)
+            self._encoded_size += len(self._encoded[key]) + _size_of(item)
         return self._encoded[key]
 
 
-def encode(stream: str, news: Record | Model, selection: Selection, binary: bool) -> str | bytes:
-    if isinstance(news, Model):
-        return messages.dump(messages.parameters(stream, news, selection)).decode()
-    if binary and news.series in (*KINDS, "samples"):
-        return messages.binary_record(stream, news, selection)
-    return messages.dump(messages.record(stream, news, selection)).decode()
+def encode(stream: str, item: Record | Model, selection: Selection, binary: bool) -> str | bytes:
+    if isinstance(item, Model):
+        return messages.dump(messages.parameters(stream, item, selection)).decode()
+    if binary and item.series in (*KINDS, "samples"):
+        return messages.binary_record(stream, item, selection)
+    return messages.dump(messages.record(stream, item, selection)).decode()
 
 
-def _size_of(news: Outgoing) -> int:
-    if isinstance(news, Record):
-        return len(news.data) + _OVERHEAD_BYTES
-    if isinstance(news, Model):
-        return sum(values.nbytes for values in news.parameters.model.values()) + _OVERHEAD_BYTES
+def _size_of(item: Outgoing) -> int:
+    if isinstance(item, Record):
+        return len(item.data) + _OVERHEAD_BYTES
+    if isinstance(item, Model):
+        return sum(values.nbytes for values in item.parameters.model.values()) + _OVERHEAD_BYTES
     return 8 * _OVERHEAD_BYTES

@@ -129,11 +129,11 @@ class _WholeSession(Session):
         with suppress(StoreError):
             await super()._replay(found, series)
 
-    async def _send_news(self, news: Record | Model | Status) -> None:
-        if isinstance(news, Record) and news.index > self._feed.cursors[news.series]:
-            await self._pass_hole({news.series: news.index})
+    async def _send_item(self, item: Record | Model | Status) -> None:
+        if isinstance(item, Record) and item.index > self._feed.cursors[item.series]:
+            await self._pass_hole({item.series: item.index})
             self._feed.repeat_status()
-        await super()._send_news(news)
+        await super()._send_item(item)
 
     async def _pass_hole(self, ends: dict[Series, int]) -> None:
         with suppress(StoreError):

@@ -79,7 +79,7 @@ class Session:
             self._feed.repeat_status()  # the replay may have ended on an older run
 
     async def _replay(self, found: Found, series: list[Series]) -> None:
-        """Live news queues up meanwhile. If the queue overflows, history has that too."""
+        """Live output queues up meanwhile. If the queue overflows, history has that too."""
         feed = self._feed
         while True:
             for each in series:
@@ -121,7 +121,7 @@ class Session:
                 await self._pass_hole(dropped)
                 feed.repeat_status()
             elif feed:
-                await self._send_news(feed.take())
+                await self._send_item(feed.take())
                 if feed:
                     await asyncio.sleep(0)  # a send that needn't wait lets no other client in
             else:
@@ -131,32 +131,32 @@ class Session:
     async def _pass_hole(self, ends: dict[Series, int]) -> None:
         await self._skip_to(ends)
 
-    async def _send_news(self, news: Record | Model | Status) -> None:
+    async def _send_item(self, item: Record | Model | Status) -> None:
         described = self._described.run if self._described else None
-        if news.run and news.run not in (described, NO_RUN):
-            if not isinstance(news, Record) and described and news.run.number < described.number:
+        if item.run and item.run not in (described, NO_RUN):
+            if not isinstance(item, Record) and described and item.run.number < described.number:
                 return
-            is_new_run = not described or news.run.number > described.number
+            is_new_run = not described or item.run.number > described.number
             if is_new_run and self._connection.needs_channels:
-                self._selection.check([news.run])
-        if isinstance(news, Status):
-            await self._describe(news)
-        elif isinstance(news, Model) or news.index >= self._feed.cursors[news.series]:
+                self._selection.check([item.run])
+        if isinstance(item, Status):
+            await self._describe(item)
+        elif isinstance(item, Model) or item.index >= self._feed.cursors[item.series]:
             hub, binary = self._service.hub, self._connection.binary
-            message = hub.encode(self._name, news, self._selection, binary)
-            await self._send_in_place(news, message, self._feed.status, state="live")
+            message = hub.encode(self._name, item, self._selection, binary)
+            await self._send_in_place(item, message, self._feed.status, state="live")
 
     async def _send_in_place(
-        self, news: Record | Model, message: str | bytes, status: Status | None, **changes: str
+        self, item: Record | Model, message: str | bytes, status: Status | None, **changes: str
     ) -> None:
         """Send it after any description that it needs, and after word of any hole before it."""
         described = self._described.run if self._described else None
-        if status and news.run is not NO_RUN and not _is_same_run(news.run, described):
-            fields = status.fields | {"settings": news.run.settings} | changes
-            await self._describe(Status(news.run, fields))
-        if isinstance(news, Record):
-            await self._skip_to({news.series: news.index})
-            self._feed.cursors[news.series] = news.index + 1
+        if status and item.run is not NO_RUN and not _is_same_run(item.run, described):
+            fields = status.fields | {"settings": item.run.settings} | changes
+            await self._describe(Status(item.run, fields))
+        if isinstance(item, Record):
+            await self._skip_to({item.series: item.index})
+            self._feed.cursors[item.series] = item.index + 1
         await self._connection.send(message)
 
     async def _skip_to(self, indexes: dict[Series, int]) -> None:

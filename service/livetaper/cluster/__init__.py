@@ -1,6 +1,6 @@
 """Several equal nodes on NATS JetStream, which replicates, orders and fences for them.
 
-publishers ─▶ gateway ─▶ input log ─▶ the owner's worker ─▶ output log ─▶ news ─▶ clients
+publishers ─▶ gateway ─▶ input log ─▶ the owner's worker ─▶ output log ─▶ follower ─▶ clients
 
 Names hash to partitions. Each has those two logs, and one owner at a time.
 """

@@ -1,4 +1,4 @@
-"""Records, runs and news, as the bytes of a log's entries."""
+"""Records, runs and notices, as the bytes of a log's entries."""
 
 import struct
 from collections.abc import Iterable, Iterator
@@ -56,12 +56,12 @@ def read_run(data: bytes) -> RunInfo:
     return RunInfo(**orjson.loads(data))
 
 
-def plain(news: Model | Status) -> dict[str, Any]:
+def plain(item: Model | Status) -> dict[str, Any]:
     """For `pack`."""
-    run = news.run and asdict(news.run)
-    if isinstance(news, Status):
-        return {"run": run, "fields": news.fields}
-    return {"run": run, "parameters": to_plain(news.parameters)}
+    run = item.run and asdict(item.run)
+    if isinstance(item, Status):
+        return {"run": run, "fields": item.fields}
+    return {"run": run, "parameters": to_plain(item.parameters)}
 
 
 def status_of(given: dict[str, Any]) -> Status:

@@ -1,4 +1,4 @@
-"""One node: a gateway for its publishers, news for its clients, and its share of the partitions."""
+"""One node: a gateway for publishers, followers for clients, and its share of the partitions."""
 
 import asyncio
 import secrets
@@ -9,10 +9,10 @@ from nats.aio.msg import Msg
 from starlette.types import ASGIApp
 
 from livetaper.cluster.broker import Broker
+from livetaper.cluster.follower import Follower
 from livetaper.cluster.gateway import Gateway
 from livetaper.cluster.guard import guard_websockets
 from livetaper.cluster.history import NO_QUORUM
-from livetaper.cluster.news import News
 from livetaper.cluster.operations import ClusterOperations
 from livetaper.cluster.partition import PATIENCE_SECONDS, Partition, open_partitions
 from livetaper.cluster.placement import Placement
@@ -37,10 +37,12 @@ class Node:
             raise
         name, self._clock = secrets.token_hex(8), broker.loop.time
         self._gateway = gateway = Gateway(name, inlets, partitions)
-        self._news = [News(x, lambda news: self.deliver(news), gateway.answer) for x in partitions]
+        self._followers = [
+            Follower(x, lambda sent: self.deliver(sent), gateway.answer) for x in partitions
+        ]
         self._placement = Placement(name, broker, partitions, config)
         self._answerer = Answerer(name, broker, self._placement.tenures)
-        self.operations = ClusterOperations(partitions, self._news, self._fault)
+        self.operations = ClusterOperations(partitions, self._followers, self._fault)
 
     def run(self) -> None:
         """Until `stop`. Should any of its tasks fail, the node stops rather than limps on."""
@@ -69,8 +71,8 @@ class Node:
             await self._broker.subscribe(f"{partition.name}.hold", partial(self._hold, partition))
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._placement.run())
-            for news, lane in zip(self._news, self._gateway.lanes, strict=True):
-                tasks.create_task(news.run())
+            for follower, lane in zip(self._followers, self._gateway.lanes, strict=True):
+                tasks.create_task(follower.run())
                 tasks.create_task(lane.run())
             while True:
                 await asyncio.sleep(PATIENCE_SECONDS)

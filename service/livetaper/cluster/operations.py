@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from livetaper.cluster import entries
+from livetaper.cluster.follower import Follower
 from livetaper.cluster.history import LogHistory, wait_a_while
-from livetaper.cluster.news import News
 from livetaper.cluster.partition import Partition, number_of
 from livetaper.cluster.requests import ask
 from livetaper.history.markers import Marker
@@ -16,15 +16,18 @@ from livetaper.history.records import Record
 from livetaper.stream.operations import Found, Survey, WebhookStatus
 from livetaper.stream.output import Model, Status
 
-_NEWS_SECONDS = 5.0
+_NOTICE_SECONDS = 5.0
 _REASONS_KEPT = 5
 
 
 class ClusterOperations:
     def __init__(
-        self, partitions: Sequence[Partition], news: Sequence[News], fault: Callable[[], str | None]
+        self,
+        partitions: Sequence[Partition],
+        followers: Sequence[Follower],
+        fault: Callable[[], str | None],
     ) -> None:
-        self._partitions, self._news, self._fault = partitions, news, fault
+        self._partitions, self._followers, self._fault = partitions, followers, fault
 
     @property
     def fault(self) -> str | None:
@@ -77,10 +80,12 @@ class ClusterOperations:
 
     async def _ask_at(self, partition: Partition, operation: str, *arguments: object) -> Any:
         async def job() -> Any:
-            result, news = await ask(partition, operation, *arguments)
-            # As in a single service, no news that is older than the answer comes after it.
+            result, notice = await ask(partition, operation, *arguments)
+            # As in a single service, no output that is older than the answer comes after it.
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._news[partition.number].reach(news), _NEWS_SECONDS)
+                await asyncio.wait_for(
+                    self._followers[partition.number].reach(notice), _NOTICE_SECONDS
+                )
             return result
 
         return await asyncio.wrap_future(

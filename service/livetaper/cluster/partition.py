@@ -4,7 +4,7 @@ The input log has one subject, `messages`. The output log has:
 
     head                  ends every commit: who owns the partition, and how far it has got
     live.KEY.SERIES       records, which are the history
-    live.news             what a commit has to tell clients and publishers
+    live.notice           what a commit has to tell clients and publishers
     run.KEY.NUMBER        what a run's records mean
     row.KEY               a stream's state, and its place in the input
     journal.KEY, snapshot.KEY

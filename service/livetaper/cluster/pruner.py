@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 _ROUND_SECONDS = 2.0
 _SWEEP_SECONDS = 60.0
-_NEWS_SECONDS = 600.0
+_NOTICE_SECONDS = 600.0
 _HOLD_SECONDS = 10.0
 _HELD_SLACK = 1.1  # how far past its limits the store may go for an export
 _TRIMMED_TO = 0.99  # so that not every round has to trim
@@ -99,7 +99,7 @@ class Pruner:
                 self._superseded.setdefault(subject, before)
                 raise
         now = datetime.fromisoformat((await self._log.info())["ts"])  # which stamped the records
-        await self._log.purge("live.news", seq=await self._first_within(_NEWS_SECONDS, now))
+        await self._log.purge("live.notice", seq=await self._first_within(_NOTICE_SECONDS, now))
         seconds = self._retention.seconds * self._slack
         await self._purge_records("live.*.*", seq=await self._first_within(seconds, now))
         await self._drop_unused_runs()

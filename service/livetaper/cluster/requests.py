@@ -35,7 +35,7 @@ _UNSURE = "the stream's node stopped answering; see whether it was done, and if 
 
 
 async def ask(partition: Partition, operation: str, *arguments: object) -> tuple[Any, int]:
-    """The result as plain data, and the number of the newest news that the owner had committed."""
+    """The result as plain data, and the number of the owner's newest notice."""
     try:
         request = pack({"call": [partition.number, operation, arguments]})
     except RecursionError:
@@ -49,7 +49,7 @@ async def ask(partition: Partition, operation: str, *arguments: object) -> tuple
             if answer := await _try(partition, request):
                 if "error" in answer:
                     raise _ERRORS[answer["error"]](answer["text"])
-                return answer["result"], answer["news"]
+                return answer["result"], answer["notice"]
         except NobodyThereError:
             pass
         except NoAnswerError:
@@ -117,7 +117,7 @@ async def _perform(tenure: Tenure, operation: str, arguments: list[Any]) -> dict
     except Exception:
         log.exception("Failed to %s", operation)
         return {"error": _ERRORS.index(StoreError), "text": "the stream's node failed; see its log"}
-    return {"result": _plain(result), "news": tenure.store.news_sequence}
+    return {"result": _plain(result), "notice": tenure.store.notice_sequence}
 
 
 def _plain(result: object) -> Any:

@@ -1,6 +1,6 @@
 """A partition's output log, as its owner's store.
 
-`save` only gathers. `flush` commits that together with the news and the receipts, which nodes
+`save` only gathers. `flush` commits that together with a notice and the receipts, which nodes
 read back from the log, so nobody is told of what wasn't stored, and nothing stored goes untold.
 It never raises `StoreError`: it waits for the brokers, or the lease ends and takes the streams.
 """
@@ -56,7 +56,7 @@ class _Bundle:
     key: int = 0
     entries: list[Entry] = field(default_factory=list)
     orders: dict[tuple[Series, int], int] = field(default_factory=dict)
-    news: list[Any] | None = field(default_factory=list)
+    items: list[Any] | None = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
 
 
@@ -69,8 +69,8 @@ class LogStore:
         """Each goes into its stream's row. One that was deleted leaves its place behind."""
         self.connections: dict[str, dict[str, int]] = {}
         """Likewise, the newest connection of each of a stream's last publishers."""
-        self.news_sequence = 0
-        """The number of the newest news that it has committed."""
+        self.notice_sequence = 0
+        """The number of the newest notice that it has committed."""
         self._shelves: dict[int, _Shelf] = {}
         self._bundles: dict[str | None, _Bundle] = defaultdict(_Bundle)
         self._oldest: dict[tuple[int, Series], Oldest | None] = {}
@@ -159,13 +159,13 @@ class LogStore:
             self._garbage.append(partial(self.pruner.erase, key, self.places[shelf.name].entry))
 
     def tell(self, deliveries: Iterable[Delivery]) -> None:
-        for name, news in deliveries:
+        for name, output in deliveries:
             bundle = self._bundles[name]
             items = [
                 bundle.orders[x.series, x.index] if isinstance(x, Record) else entries.plain(x)
-                for x in news or ()
+                for x in output or ()
             ]
-            bundle.news = None if news is None else items
+            bundle.items = None if output is None else items
 
     def answer(self, answer: Answer) -> None:
         self._bundles[answer.stream].answers.append(answer)
@@ -189,18 +189,22 @@ class LogStore:
 
     def _commit(self, batch: dict[str | None, _Bundle]) -> None:
         written = [entry for bundle in batch.values() for entry in bundle.entries]
-        news = [[name, each.key, each.news] for name, each in batch.items() if each.news != []]
+        deliveries = [
+            [name, each.key, each.items] for name, each in batch.items() if each.items != []
+        ]
         answers = [answer for bundle in batch.values() for answer in bundle.answers]
-        if has_news := bool(news or answers):
-            written.append(Entry("live.news", pack({"news": news, "answers": answers})))
+        if has_notice := bool(deliveries or answers):
+            written.append(
+                Entry("live.notice", pack({"deliveries": deliveries, "answers": answers}))
+            )
         orders = (order for bundle in batch.values() for order in bundle.orders.values())
         order = max([self._lease.head.order, *orders])
 
         async def commit() -> None:
             head = await self._lease.commit(written, order=order, streams=len(self._shelves))
-            if has_news:
-                self.news_sequence = head - 1
-                await self._log.hint(self.news_sequence)
+            if has_notice:
+                self.notice_sequence = head - 1
+                await self._log.hint(self.notice_sequence)
 
         self._wait(commit)
 

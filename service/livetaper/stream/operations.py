@@ -49,7 +49,7 @@ class Survey(NamedTuple):
 
 class Delivery(NamedTuple):
     stream: str
-    news: Sequence[Outgoing] | None
+    items: Sequence[Outgoing] | None
     """None once the stream is deleted."""
 
 

@@ -45,7 +45,7 @@ _FALSE_STARTS = (
 
 class Worker(ABC):
     commit_seconds = 0.01
-    """The longest that a busy worker holds news back, to share a commit."""
+    """The longest that a busy worker holds output back, to share a commit."""
 
     def __init__(self, registry: Registry, store: Store, webhooks: Sequence[Webhook]) -> None:
         self.webhooks = Dispatcher(webhooks, registry)
@@ -140,7 +140,7 @@ class Worker(ABC):
         has_receipt = rest is None and arrival.message.header.receipt is not None
         if has_receipt or (refusal and rest is None):
             self._receipts.append((arrival, refusal))
-        if has_receipt or self._has_news(stream, now):
+        if has_receipt or self._has_output(stream, now):
             self._commit_soon(stream)
         arrival.message = rest or arrival.message
         return rest is None
@@ -148,7 +148,7 @@ class Worker(ABC):
     def _is_stale(self, stream: Stream, arrival: Arrival) -> bool:
         return stream.admission.is_stale(arrival)
 
-    def _has_news(self, stream: Stream, now: float) -> bool:
+    def _has_output(self, stream: Stream, now: float) -> bool:
         if stream.output.outgoing:
             return True
         return self._outline(stream, now) != self._announced.get(stream)
@@ -172,12 +172,12 @@ class Worker(ABC):
         deliveries = []
         for stream in streams:
             self.registry.changed.pop(stream, None)
-            news, stream.output.outgoing = stream.output.outgoing, []
+            items, stream.output.outgoing = stream.output.outgoing, []
             if (outline := self._outline(stream, time.monotonic())) != self._announced.get(stream):
                 self._announced[stream] = outline
-                news.append(self.registry.status(stream))
-            if news:
-                deliveries.append(Delivery(stream.name, news))
+                items.append(self.registry.status(stream))
+            if items:
+                deliveries.append(Delivery(stream.name, items))
         if deliveries:
             self.deliver(deliveries)
         while self._receipts:
@@ -221,7 +221,7 @@ class Worker(ABC):
             if stream not in has_chores and stream.keeper.has_chores(idle):
                 self._chores.append(stream)
             stream.check_silences(now, now - self._started, self.recorder.fault)
-            if self._has_news(stream, now):
+            if self._has_output(stream, now):
                 self._commit_soon(stream)
             elif registry.is_forgotten(stream, now) and not self.recorder.fault:
                 with suppress(LivetaperError):

@@ -19,7 +19,7 @@ from livetaper.stream.output import Outgoing
 _RUNS_REMEMBERED = 10_000
 
 
-class News:
+class Follower:
     def __init__(
         self,
         partition: Partition,
@@ -31,7 +31,7 @@ class News:
         self._advanced = asyncio.Event()
         self._runs: dict[tuple[int, int], RunInfo] = {}
         self._records: dict[int, tuple[Series, Stored]] = {}
-        """By order, those whose commit's news is still to be read."""
+        """By order, those whose commit's notice is still to be read."""
 
     async def run(self) -> None:
         async for found in self._log.follow("live.>", self._sequence + 1):
@@ -41,7 +41,7 @@ class News:
             self._advanced.set()
 
     async def reach(self, sequence: int) -> None:
-        """Returns once all news up to there has been delivered."""
+        """Returns once all notices up to there have been delivered."""
         if self._sequence < sequence:
             self._log.expect(sequence)
         while self._sequence < sequence:
@@ -49,14 +49,14 @@ class News:
             await self._advanced.wait()
 
     async def _read(self, entry: Entry) -> None:
-        if entry.subject != "live.news":
+        if entry.subject != "live.notice":
             series = cast(Series, entry.subject.rpartition(".")[2])
             self._records |= {x.order: (series, x) for x in entries.read_records(entry.data)}
             return
         commit, deliveries = unpack(entry.data), []
-        for name, key, items in commit["news"]:
-            news = items and [each for item in items if (each := await self._revive(key, item))]
-            deliveries.append(Delivery(name, news))
+        for name, key, items in commit["deliveries"]:
+            revived = items and [each for item in items if (each := await self._revive(key, item))]
+            deliveries.append(Delivery(name, revived))
         self._records.clear()
         if deliveries:
             self._deliver(deliveries)
