@@ -7,7 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def pytest_configure():
     from hypothesis import settings
 
-    import livetaper.engine.pipeline  # noqa: F401 - it imports every kernel
+    import livetaper.stream.stream  # noqa: F401 - it imports every kernel
     from livetaper.engine import compiled
 
     settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
