@@ -188,7 +188,8 @@ def test_live_frames_go_on_when_the_disk_is_full(tmp_path):
             assert service.http.get("/healthz").status_code == 200
             assert "history is failing" in service.log
             assert service.get("bed", "latest")["index"] == 99
-            assert service.get("bed")["counters"]["unstored"] == 160
+            frames, summaries = 2 * 80, 13 + 3 + 1  # of 12, 60 and 300 s
+            assert service.get("bed")["counters"]["unstored"] == frames + summaries
 
             limit_files(resource.RLIM_INFINITY)
             wait_for(lambda: service.http.get("/readyz").status_code == 200)
@@ -214,6 +215,13 @@ def test_no_index_is_used_again_after_a_full_disk_and_a_restart(tmp_path):
             sender.send("bed", block, first_sample=first * 200, **header)
             service.wait_until("bed", lambda now: now["counters"]["samples"] == last * 200)
 
+    def alerts():
+        return [each for each in seen if isinstance(each, dict) and each["type"] == "alert"]
+
+    def read_until(frame, alert_count):
+        while frame not in [getattr(x, "index", None) for x in seen] or len(alerts()) < alert_count:
+            seen.append(next(messages))
+
     rule = {"feature": "total_power", "above": 10}
     with RunningService(tmp_path) as service, Client(service.url) as client:
         service.http.put(stream_path("bed"), json={"alerts": [rule]}).raise_for_status()
@@ -224,16 +232,14 @@ def test_no_index_is_used_again_after_a_full_disk_and_a_restart(tmp_path):
             limit = (50_000, resource.RLIM_INFINITY)
             resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, limit)
             play(20, 30, gain=100, **TIMED)
-            while getattr(seen[-1], "index", None) != 29:
-                seen.append(next(messages))
+            read_until(29, 2)  # the rule's alert, and the one for failing history
             service.kill()
             service.start()
             play(30, 40, start_time=TIMED["start_time"] + 1, end=True)
-            while getattr(seen[-1], "index", None) != 39:
-                seen.append(next(messages))
+            read_until(39, 4)
     assert [each.index for each in seen if isinstance(each, Frame)] == list(range(40))
-    alerts = [each for each in seen if isinstance(each, dict) and each["type"] == "alert"]
-    assert [(each["index"], each["state"]) for each in alerts] == [(0, "raised"), (1, "cleared")]
+    states = ["raised", "raised", "cleared", "cleared"]
+    assert [(each["index"], each["state"]) for each in alerts()] == list(enumerate(states))
 
 
 def test_a_jump_of_the_wall_clock_is_logged_and_keeps_no_dead_publisher_live(tmp_path):
