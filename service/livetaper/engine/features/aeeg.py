@@ -22,10 +22,14 @@ _HIGH_PASS, _LOW_PASS = (4, 1.65), (8, 16.5)
 _SHELVES = (1.3, 3.0), (5.2, 12.0), (21.0, 48.0)
 """Zeros and poles, Hz. Together they rise 12 dB a decade."""
 _UNIT_GAIN_HERTZ = 10.0
+_SECTIONS = math.ceil((_HIGH_PASS[0] + _LOW_PASS[0] + len(_SHELVES)) / 2)
 
 _POINT_SECONDS, _POINTS, _FEWEST_POINTS = 0.5, 60, 20
 _LOWER_MARGIN, _UPPER_MARGIN = 0.1, 0.9
 _NO_EEG = UNUSABLE | SWAMPED
+
+_FEWEST_ABREAST = 8
+"""Channels. A recursive filter vectorises only across them, which does not pay for fewer."""
 
 
 @dataclass
@@ -63,7 +67,6 @@ class Aeeg:
             hop=layout.hop,
             point=round(_POINT_SECONDS * rate),
         )
-        self._room = np.empty((2, len(layout.channels)))
 
     def fresh(self) -> AeegState:
         channels = len(self._plan.is_eeg)
@@ -91,7 +94,7 @@ class Aeeg:
             state.squares,
             state.envelope,
             state.ordered,
-            self._room,
+            np.empty((plan.hop, len(plan.is_eeg))),
             margins,
         )
 
@@ -108,30 +111,23 @@ def _aeeg(
     squares: Vector,
     envelope: Matrix,
     ordered: Matrix,
-    room: Matrix,
+    trace: Matrix,
     margins: Matrix,
 ) -> None:
-    """Filters the new samples' differences, which carry no offset, with their trend put back.
-
-    A recursive filter vectorises only across channels, so all move on together.
-    """
+    """`trace` is room for (new samples, channels)."""
     channels, length = samples.shape
-    values, slopes = room[0], room[1]
     for channel in range(channels):
-        slopes[channel] = trend[channel, 1] / plan.sample_rate
-        mean, rise = trend[channel, 0], slopes[channel] * (length - 1) / 2
+        slope = trend[channel, 1] / plan.sample_rate
+        mean, rise = trend[channel, 0], slope * (length - 1) / 2
         jump = samples[channel, 0] + mean - rise - last[channel]
-        values[channel] = jump if _is_like_a_step(jump, samples[channel], slopes[channel]) else 0
         last[channel] = samples[channel, length - 1] + mean + rise
+        _differences(samples[channel], slope, jump, trace[:, channel])
+    _band_pass(plan.sections, delays, trace)
 
     point, filled = divmod(index * plan.hop, plan.point)
-    for n in range(length - plan.hop, length):
-        if n > 0:
-            for channel in range(channels):
-                values[channel] = samples[channel, n] - samples[channel, n - 1] + slopes[channel]
-        _band_pass(plan.sections, delays, values)
+    for n in range(plan.hop):
         for channel in range(channels):
-            squares[channel] += values[channel] * values[channel]
+            squares[channel] += trace[n, channel] * trace[n, channel]
         filled += 1
         if filled == plan.point:
             slot = point % _POINTS
@@ -154,25 +150,53 @@ def _aeeg(
 
 
 @step
-def _is_like_a_step(jump: float, samples: Vector, slope: float) -> bool:
-    """A jump between windows that is twice as steep as any step within is a gap or a new offset."""
-    n = 1
-    while n < len(samples) and 2 * abs(samples[n] - samples[n - 1] + slope) < abs(jump):
-        n += 1
-    return n < len(samples)
+def _differences(samples: Vector, slope: float, jump: float, steps: Floats) -> None:
+    """x[n] - x[n-1] for the newest samples, their slope put back. Differences carry no offset.
+
+    A `jump` into the window that is over twice as steep as every step within it is left out:
+    it is a gap or a new reference.
+    """
+    first = len(samples) - len(steps)
+    for n in range(max(first, 1), len(samples)):
+        steps[n - first] = samples[n] - samples[n - 1] + slope
+    if first == 0:
+        n = 1
+        while n < len(steps) and 2 * abs(steps[n]) < abs(jump):
+            n += 1
+        steps[0] = jump if n < len(steps) else 0
 
 
 @step
-def _band_pass(sections: Matrix, delays: Cube, values: Vector) -> None:
-    """One sample of each channel, in place, through sections in transposed direct form II."""
-    for s in range(len(sections)):
-        b0, b1, b2 = sections[s, 0], sections[s, 1], sections[s, 2]
-        a1, a2 = sections[s, 4], sections[s, 5]
-        for channel in range(len(values)):
-            x = values[channel]
-            values[channel] = y = b0 * x + delays[0, s, channel]
-            delays[0, s, channel] = b1 * x - a1 * y + delays[1, s, channel]
-            delays[1, s, channel] = b2 * x - a2 * y
+def _band_pass(sections: Matrix, delays: Cube, trace: Matrix) -> None:
+    channels = trace.shape[1]
+    if channels < _FEWEST_ABREAST:
+        for channel in range(channels):
+            for n in range(len(trace)):
+                x = trace[n, channel]
+                for s in range(_SECTIONS):
+                    x = _biquad(_coefficients(sections, s), delays, s, channel, x)
+                trace[n, channel] = x
+    else:
+        for n in range(len(trace)):
+            for s in range(len(sections)):
+                section = _coefficients(sections, s)
+                for channel in range(channels):
+                    trace[n, channel] = _biquad(section, delays, s, channel, trace[n, channel])
+
+
+@step
+def _coefficients(sections: Matrix, s: int) -> tuple[float, ...]:
+    return sections[s, 0], sections[s, 1], sections[s, 2], sections[s, 4], sections[s, 5]
+
+
+@step
+def _biquad(section: tuple[float, ...], delays: Cube, s: int, channel: int, x: float) -> float:
+    """One sample through second-order section `s`, in transposed direct form II."""
+    b0, b1, b2, a1, a2 = section
+    y: float = b0 * x + delays[0, s, channel]
+    delays[0, s, channel] = b1 * x - a1 * y + delays[1, s, channel]
+    delays[1, s, channel] = b2 * x - a2 * y
+    return y
 
 
 @step

@@ -1,11 +1,9 @@
 """The weights that turn a spectrum into band powers, and its errors into theirs."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import fft, ndimage
 
-from livetaper.engine.arrays import Bools, Floats, IntMatrix, Matrix32
+from livetaper.engine.arrays import Bools, Cube32, Floats
 from livetaper.engine.layout import Layout
 from livetaper.engine.tapers import slepian_tapers
 
@@ -14,22 +12,10 @@ _MODEL_WINDOW = 512
 _STEEPNESS = 1.5
 """Detrending takes more from a falling spectrum than from a flat one: the loss to this power."""
 
-
-class BandWeights(NamedTuple):
-    """Each is (bands, bins): the named bands, then the total. NaN for a band that has no bin.
-
-    Frequency is counted in bins, so that no sample rate takes them out of single precision's range.
-    """
-
-    plain: Matrix32
-    """Give the integral of the density over each band."""
-    corrected: Matrix32
-    """Also put back what the tapers smear over a band's edges and what detrending removes."""
-    variance: Matrix32
-    """Give the variance of the corrected sum from the bins' variances. Each bin's weight takes in
-    its correlation with its neighbours."""
-    spans: IntMatrix
-    """(bands, 2): the start and stop of the bins that have any weight."""
+PLAIN, CORRECTED, OF_VARIANCE = range(3)
+"""The kinds of weight. The first gives the integral of the density over a band. The second also
+puts back what the tapers smear over its edges and what detrending removes. The third gives that
+sum's variance from the bins' variances, and takes in each bin's correlation with its neighbours."""
 
 
 def cell_edges(layout: Layout) -> Floats:
@@ -39,7 +25,11 @@ def cell_edges(layout: Layout) -> Floats:
     return np.concatenate([[low], between, [min(high, layout.sample_rate / 2)]])
 
 
-def band_weights(layout: Layout, real_bins: Bools) -> BandWeights:
+def band_weights(layout: Layout, real_bins: Bools) -> Cube32:
+    """(kinds, bands, bins): the named bands, then the total. NaN for a band that has no bin.
+
+    Frequency is counted in bins, so that no sample rate takes them out of single precision's range.
+    """
     settings, bins, edges = layout.settings, layout.bins, cell_edges(layout)
     lows, highs = np.array([*settings.bands.values(), (0, np.inf)]).T[:, :, None]
     overlap = np.maximum(np.minimum(edges[1:], highs) - np.maximum(edges[:-1], lows), 0)
@@ -65,11 +55,7 @@ def band_weights(layout: Layout, real_bins: Bools) -> BandWeights:
 
     corrected = (2 * plain - convolved(plain, smearing / smearing.sum())) / kept**_STEEPNESS
     variance = np.maximum(corrected * convolved(corrected, correlation), 0)
-    spans = [
-        np.flatnonzero(weighed)[[0, -1]] + [0, 1] for weighed in (plain != 0) | (corrected != 0)
-    ]
-    plain, corrected, variance = np.array([plain, corrected, variance], dtype=np.float32)
-    return BandWeights(plain, corrected, variance, np.array(spans))
+    return np.array([plain, corrected, variance], dtype=np.float32)
 
 
 def _mean_power(rows: Floats, reach: int) -> Floats:

@@ -2,10 +2,10 @@
 
 import math
 
-from livetaper.engine.arrays import Vector, Vector32
+from livetaper.engine.arrays import Cube32, Matrix, Matrix32, Vector
 from livetaper.engine.compiled import step
-from livetaper.engine.features.band_weights import BandWeights
-from livetaper.engine.features.shapes import Shapes
+from livetaper.engine.features.band_weights import CORRECTED, OF_VARIANCE, PLAIN
+from livetaper.engine.features.shapes import BLEND, ESTIMATE, VARIANCE
 
 _EDGE_SHARE = 0.95
 _EDGE_ODDS = _EDGE_SHARE / (1 - _EDGE_SHARE)
@@ -19,27 +19,30 @@ _WIDEST = 12.0
 
 @step
 def median_and_edge(
-    shapes: Shapes, weights: BandWeights, edges: Vector, resolution: float, z: float, below: Vector
+    shapes: Matrix32, weights: Cube32, edges: Vector, resolution: float, z: float, sums: Matrix
 ) -> tuple[float, float, float, float]:
-    """The median, the edge and the edge's two bounds, Hz. `below` is room for a sum at each edge.
+    """The median, the edge and the edge's two bounds, Hz. `sums` is room for (2, edges).
 
     The bounds are where the odds of power below to power above could still be 19.
     """
-    _accumulate(shapes.estimate, weights.plain[-1], below)
-    total = below[len(below) - 1]
+    below, blend_below, bins = sums[0], sums[1], shapes.shape[1]
+    below[0] = blend_below[0] = total = blend_total = 0.0
+    for k in range(bins):
+        total += shapes[ESTIMATE, k] * weights[PLAIN, -1, k]
+        blend_total += shapes[BLEND, k] * weights[CORRECTED, -1, k]
+        below[k + 1], blend_below[k + 1] = total, blend_total
     median, _, _ = _quantile(below, edges, 0.5)
     edge, edge_bin, part_above = _quantile(below, edges, _EDGE_SHARE)
 
     # The variance of (power below) - 19 (power above), which is 0 at the true edge.
     variance = 0.0
-    for k in range(len(shapes.variance)):
+    for k in range(bins):
         above = 1.0 if k > edge_bin else part_above if k == edge_bin else 0.0
         weight = 1 + (_EDGE_ODDS * _EDGE_ODDS - 1) * above * above
-        variance += weight * (shapes.variance[k] * weights.variance[-1, k])
+        variance += weight * (shapes[VARIANCE, k] * weights[OF_VARIANCE, -1, k])
     reach = math.exp(min(z * math.sqrt(_OF_ODDS * variance) / (_EDGE_SHARE * total), _WIDEST))
-    _accumulate(shapes.blend, weights.corrected[-1], below)
-    lower, _, _ = _quantile(below, edges, 1 / (1 + reach / _EDGE_ODDS))
-    upper, _, _ = _quantile(below, edges, 1 / (1 + 1 / (reach * _EDGE_ODDS)))
+    lower, _, _ = _quantile(blend_below, edges, 1 / (1 + reach / _EDGE_ODDS))
+    upper, _, _ = _quantile(blend_below, edges, 1 / (1 + 1 / (reach * _EDGE_ODDS)))
 
     # A narrow rhythm's true edge is nearer its median: widths add in quadrature.
     width, smear = edge - median, _EDGE_OF_A_LINE * resolution
@@ -48,19 +51,14 @@ def median_and_edge(
 
 
 @step
-def _accumulate(density: Vector32, weights: Vector32, below: Vector) -> None:
-    """The weighted sum below each edge of the bins' cells."""
-    below[0] = total = 0.0
-    for k in range(len(density)):
-        total += density[k] * weights[k]
-        below[k + 1] = total
-
-
-@step
 def _quantile(below: Vector, edges: Vector, share: float) -> tuple[float, int, float]:
-    """The frequency with `share` of the sum below it, its bin, and how much of that lies above."""
-    target, k = share * below[len(below) - 1], 0
-    while k < len(below) - 2 and below[k + 1] < target:
-        k += 1
-    above = (below[k + 1] - target) / (below[k + 1] - below[k])
-    return edges[k + 1] - above * (edges[k + 1] - edges[k]), k, above
+    """The frequency with `share` of the sum below it, its bin, and how much of that lies above.
+
+    `below` is the sum below each of the bins' `edges`.
+    """
+    target, k, stop = share * below[-1], 0, len(below) - 1
+    while stop - k > 1:
+        middle = (k + stop) >> 1
+        k, stop = (middle, stop) if below[middle] < target else (k, middle)
+    above = (below[stop] - target) / (below[stop] - below[k])
+    return edges[stop] - above * (edges[stop] - edges[k]), k, above

@@ -5,9 +5,7 @@ posterior knows nothing of that. The window's own multitaper estimate is noisy b
 feature's value comes from the estimate, and its interval is built around the mean of the two.
 """
 
-from typing import NamedTuple
-
-from livetaper.engine.arrays import IntVector, Vector, Vector32
+from livetaper.engine.arrays import IntVector, Matrix32, Vector, Vector32
 from livetaper.engine.compiled import step
 from livetaper.engine.numerics import single
 
@@ -21,61 +19,54 @@ _BEYOND_CHANCE = 1.7
 _FAINTEST = 1e-18
 """Relative to the peak. Its square still fits single precision."""
 
-
-class Shapes(NamedTuple):
-    """Each is (bins,), relative to the estimate's peak so that any unit fits single precision."""
-
-    estimate: Vector32
-    own: Vector32
-    """The window's own multitaper estimate."""
-    blend: Vector32
-    """The mean of those two."""
-    variance: Vector32
-    """Of that mean."""
-    restored: Vector32
-    """The estimate with its bursts put back."""
+ESTIMATE, OWN, BLEND, VARIANCE, RESTORED, _NEAR_ESTIMATE, _NEAR_OWN = range(SHAPES := 7)
+"""The rows of `shapes`, all relative to the estimate's peak so that any unit fits single precision:
+the estimate, the window's own, their mean, its variance, and the estimate with bursts restored."""
 
 
 @step
-def relative_to_peak(density: Vector, height: float, shape: Vector32) -> None:
+def fill_shapes(
+    power: Vector,
+    log_variance: Vector32,
+    multitaper: Vector,
+    own_variance: Vector32,
+    height: float,
+    shapes: Matrix32,
+) -> None:
+    """`own_variance` is the relative variance of `multitaper`, and `height` the peak of `power`."""
     scale = 1 / height
-    for k in range(len(density)):
-        shape[k] = max(single(density[k] * scale), single(_FAINTEST))
-
-
-@step
-def blend_with_own(shapes: Shapes, log_variance: Vector32, own_variance: Vector32) -> None:
-    """Fills in the mean and its variance. The two variances that come in are relative ones."""
-    estimate, own = shapes.estimate, shapes.own
-    for k in range(len(estimate)):
-        shapes.blend[k] = single(0.5) * (estimate[k] + own[k])
-    for k in range(len(estimate)):
+    for k in range(len(power)):
+        estimate = max(single(power[k] * scale), single(_FAINTEST))
+        own = max(single(multitaper[k] * scale), single(_FAINTEST))
         pooled = single(_OF_ESTIMATE) * log_variance[k] + single(_OF_WINDOW) * own_variance[k]
         most = single(_OF_WINDOW_ALONE) * own_variance[k]
-        shapes.variance[k] = (pooled if pooled < most else most) * estimate[k] * estimate[k]
+        shapes[ESTIMATE, k], shapes[OWN, k] = estimate, own
+        shapes[BLEND, k] = single(0.5) * (estimate + own)
+        shapes[VARIANCE, k] = (pooled if pooled < most else most) * estimate * estimate
 
 
 @step
-def sum_neighbours(shape: Vector32, mirrored: IntVector, padded: Vector32, sums: Vector32) -> None:
-    """Each bin with as many on either side as `mirrored` adds to the bins' numbers."""
-    for k in range(len(padded)):
-        padded[k] = shape[mirrored[k]]
-    for k in range(len(sums)):
-        sums[k] = padded[k]
-    for offset in range(1, len(padded) - len(sums) + 1):
-        shifted = padded[offset:]
-        for k in range(len(sums)):
-            sums[k] += shifted[k]
-
-
-@step
-def restore_bursts(shapes: Shapes, near_estimate: Vector32, near_own: Vector32, count: int) -> None:
-    """Move the estimate toward the window's own, where sums of `count` bins differ beyond chance.
+def restore_bursts(shapes: Matrix32, mirrored: IntVector, padded: Matrix32) -> None:
+    """Move the estimate toward the window's own, where nearby bins' sums differ beyond chance.
 
     Pooling logs reads a brief burst low, so band powers would lose part of their mean.
+    `mirrored` numbers the bins, and as many more past each end as count as nearby.
     """
-    estimate, own, chance = shapes.estimate, shapes.own, single(_BEYOND_CHANCE / count)
-    for k in range(len(estimate)):
-        excess = near_own[k] / near_estimate[k] - single(1)
+    bins = shapes.shape[1]
+    count = len(mirrored) - bins + 1
+    for k in range(len(mirrored)):
+        padded[ESTIMATE, k], padded[OWN, k] = (
+            shapes[ESTIMATE, mirrored[k]],
+            shapes[OWN, mirrored[k]],
+        )
+    for k in range(bins):
+        shapes[_NEAR_ESTIMATE, k] = shapes[_NEAR_OWN, k] = 0
+    for offset in range(count):
+        for k in range(bins):
+            shapes[_NEAR_ESTIMATE, k] += padded[ESTIMATE, k + offset]
+            shapes[_NEAR_OWN, k] += padded[OWN, k + offset]
+    chance = single(_BEYOND_CHANCE / count)
+    for k in range(bins):
+        excess = shapes[_NEAR_OWN, k] / shapes[_NEAR_ESTIMATE, k] - single(1)
         belief = single(1) - chance / max(excess * excess, chance)
-        shapes.restored[k] = estimate[k] + belief * (own[k] - estimate[k])
+        shapes[RESTORED, k] = shapes[ESTIMATE, k] + belief * (shapes[OWN, k] - shapes[ESTIMATE, k])

@@ -6,16 +6,32 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from livetaper.engine.arrays import BoolVector, IntVector, Matrix, Matrix32, Vector, Vector32
+from livetaper.engine.arrays import (
+    BoolVector,
+    Cube32,
+    IntVector,
+    Matrix,
+    Matrix32,
+    Vector,
+    Vector32,
+)
 from livetaper.engine.compiled import kernel, step
-from livetaper.engine.features.band_weights import BandWeights, band_weights, cell_edges
+from livetaper.engine.features.band_weights import (
+    CORRECTED,
+    OF_VARIANCE,
+    PLAIN,
+    band_weights,
+    cell_edges,
+)
 from livetaper.engine.features.quantiles import median_and_edge
 from livetaper.engine.features.shapes import (
-    Shapes,
-    blend_with_own,
-    relative_to_peak,
+    BLEND,
+    ESTIMATE,
+    RESTORED,
+    SHAPES,
+    VARIANCE,
+    fill_shapes,
     restore_bursts,
-    sum_neighbours,
 )
 from livetaper.engine.layout import Layout
 from livetaper.engine.numerics import Single, log32, single
@@ -28,11 +44,9 @@ _ABSENT = -1
 
 
 class FeatureRows(NamedTuple):
-    """Where each goes in the table, or `_ABSENT`. An interval takes the two rows after its value,
-    and a band's share of the total takes the next."""
+    """Each one's row in the table, or `_ABSENT`. An interval takes the two after its value."""
 
-    powers: IntVector
-    """Of the named bands, then the total."""
+    total_power: int
     alpha_power: int
     delta_power: int
     alpha_delta_ratio: int
@@ -43,6 +57,9 @@ class FeatureRows(NamedTuple):
 
 
 class SpectralPlan(NamedTuple):
+    weights: Cube32
+    band_rows: IntVector
+    """Of each band's power, the total last. After its interval comes its share of the total."""
     edges: Vector
     own_variance: Vector32
     """The relative variance of a window's own estimate."""
@@ -60,8 +77,11 @@ class SpectralFeatures:
     def __init__(self, layout: Layout, bank: TaperBank, names: list[str]) -> None:
         settings, bins = layout.settings, len(layout.bins)
         reach = round(2 * settings.time_bandwidth)
-        self._weights = band_weights(layout, bank.real_bins)
         self._plan = SpectralPlan(
+            weights=band_weights(layout, bank.real_bins),
+            band_rows=np.array(
+                [names.index(f"{band}_power") for band in [*settings.bands, "total"]]
+            ),
             edges=cell_edges(layout),
             own_variance=(np.where(bank.real_bins, 2, 1) / settings.tapers).astype(np.float32),
             mirrored=np.pad(np.arange(bins), reach, mode="symmetric"),
@@ -72,10 +92,13 @@ class SpectralFeatures:
             z=float(ndtri((1 + settings.confidence) / 2)),
         )
         self._rows = FeatureRows(
-            np.array([names.index(f"{band}_power") for band in [*settings.bands, "total"]]),
-            *(names.index(name) if name in names else _ABSENT for name in FeatureRows._fields[1:]),
+            *(names.index(name) if name in names else _ABSENT for name in FeatureRows._fields)
         )
-        self._room = np.empty((8, bins + 2 * reach), np.float32), np.empty(bins + 1)
+        self._room = (
+            np.empty((SHAPES, bins), np.float32),
+            np.empty((2, bins + 2 * reach), np.float32),
+            np.empty((2, bins + 1)),
+        )
 
     def measure(
         self,
@@ -87,68 +110,56 @@ class SpectralFeatures:
     ) -> None:
         """Fills in `table`, (names, channels), for each measured channel that has any power."""
         _spectral_features(
-            self._plan,
-            self._weights,
-            self._rows,
-            power,
-            log_variance,
-            multitaper,
-            measured,
-            *self._room,
-            table,
+            self._plan, self._rows, power, log_variance, multitaper, measured, *self._room, table
         )
 
 
 @kernel
 def _spectral_features(
     plan: SpectralPlan,
-    weights: BandWeights,
     rows: FeatureRows,
     power: Matrix,
     log_variance: Matrix32,
     multitaper: Matrix,
     measured: BoolVector,
-    room: Matrix32,
-    below: Vector,
+    shapes: Matrix32,
+    padded: Matrix32,
+    sums: Matrix,
     table: Matrix,
 ) -> None:
-    bins = power.shape[1]
-    shapes = Shapes(room[0, :bins], room[1, :bins], room[2, :bins], room[3, :bins], room[4, :bins])
-    near_estimate, near_own, padded = room[5, :bins], room[6, :bins], room[7]
+    weights, band_rows = plan.weights, plan.band_rows
     for channel in range(len(power)):
-        peak, height = _highest(power[channel])
+        estimate, features = power[channel], table[:, channel]
+        peak, height = _highest(estimate)
         if not (measured[channel] and 0 < height < math.inf):
             continue
-        relative_to_peak(power[channel], height, shapes.estimate)
-        relative_to_peak(multitaper[channel], height, shapes.own)
-        blend_with_own(shapes, log_variance[channel], plan.own_variance)
-        sum_neighbours(shapes.estimate, plan.mirrored, padded, near_estimate)
-        sum_neighbours(shapes.own, plan.mirrored, padded, near_own)
-        restore_bursts(shapes, near_estimate, near_own, 2 * plan.reach + 1)
+        fill_shapes(
+            estimate, log_variance[channel], multitaper[channel], plan.own_variance, height, shapes
+        )
+        restore_bursts(shapes, plan.mirrored, padded)
 
         unit = height * plan.bin_width
-        for band in range(len(rows.powers)):
+        for band in range(len(band_rows) - 1, -1, -1):  # the total first
+            row = band_rows[band]
             value, lower, upper = _band_power(shapes, weights, band, plan.z)
-            row = rows.powers[band]
-            table[row, channel] = value * unit
-            table[row + 1, channel], table[row + 2, channel] = lower * unit, upper * unit
-        for band in range(len(rows.powers) - 1):
-            row = rows.powers[band]
-            table[row + 3, channel] = table[row, channel] / table[rows.powers[-1], channel]
+            features[row] = value * unit
+            features[row + 1], features[row + 2] = lower * unit, upper * unit
+            if row != rows.total_power:
+                features[row + 3] = features[row] / features[rows.total_power]
         if rows.alpha_delta_ratio != _ABSENT:
-            alpha, delta = table[rows.alpha_power, channel], table[rows.delta_power, channel]
-            table[rows.alpha_delta_ratio, channel] = alpha / delta
+            features[rows.alpha_delta_ratio] = (
+                features[rows.alpha_power] / features[rows.delta_power]
+            )
 
-        centre = _centre_of_peak(shapes.estimate, peak, plan.reach)
-        table[rows.peak_frequency, channel] = (plan.first_bin + centre) * plan.bin_width
+        centre = _centre_of_peak(shapes, peak, plan.reach)
+        features[rows.peak_frequency] = (plan.first_bin + centre) * plan.bin_width
         if rows.spectral_edge != _ABSENT:
             median, edge, lower, upper = median_and_edge(
-                shapes, weights, plan.edges, plan.resolution, plan.z, below
+                shapes, weights, plan.edges, plan.resolution, plan.z, sums
             )
-            row = rows.spectral_edge
-            table[row, channel], table[rows.median_frequency, channel] = edge, median
-            table[row + 1, channel], table[row + 2, channel] = lower, upper
-            table[rows.spectral_entropy, channel] = _entropy(shapes.estimate)
+            features[rows.median_frequency], features[rows.spectral_edge] = median, edge
+            features[rows.spectral_edge + 1], features[rows.spectral_edge + 2] = lower, upper
+            features[rows.spectral_entropy] = _entropy(shapes)
 
 
 @step
@@ -162,16 +173,16 @@ def _highest(density: Vector) -> tuple[int, float]:
 
 @step
 def _band_power(
-    shapes: Shapes, weights: BandWeights, band: int, z: float
+    shapes: Matrix32, weights: Cube32, band: int, z: float
 ) -> tuple[float, float, float]:
     """A band's sum and its two bounds, which are log-normal about the corrected blend."""
     power: Single = single(0)
     estimated = centre = variance = power
-    for k in range(np.uint64(weights.spans[band, 0]), np.uint64(weights.spans[band, 1])):
-        power += weights.plain[band, k] * shapes.restored[k]
-        estimated += weights.plain[band, k] * shapes.estimate[k]
-        centre += weights.corrected[band, k] * shapes.blend[k]
-        variance += weights.variance[band, k] * shapes.variance[k]
+    for k in range(shapes.shape[1]):
+        power += weights[PLAIN, band, k] * shapes[RESTORED, k]
+        estimated += weights[PLAIN, band, k] * shapes[ESTIMATE, k]
+        centre += weights[CORRECTED, band, k] * shapes[BLEND, k]
+        variance += weights[OF_VARIANCE, band, k] * shapes[VARIANCE, k]
     # Beside a strong line the correction overshoots, and could go below zero.
     middle = max(centre, 0.5 * estimated)
     size = max(middle, estimated)
@@ -185,23 +196,23 @@ def _band_power(
 
 
 @step
-def _centre_of_peak(shape: Vector32, peak: int, reach: int) -> float:
+def _centre_of_peak(shapes: Matrix32, peak: int, reach: int) -> float:
     """The centroid of its upper half, in bins: tapers give a line a flat top, several bins wide."""
     weight = moment = 0.0
-    for k in range(max(peak - reach, 0), min(peak + reach + 1, len(shape))):
-        above_half = max(shape[k] - 0.5, 0.0)
+    for k in range(max(peak - reach, 0), min(peak + reach + 1, shapes.shape[1])):
+        above_half = max(shapes[ESTIMATE, k] - 0.5, 0.0)
         weight += above_half
         moment += above_half * k
     return moment / weight
 
 
 @step
-def _entropy(shape: Vector32) -> float:
+def _entropy(shapes: Matrix32) -> float:
     """-Σ p log p / log n, for the n bins' shares p of the sum."""
     total: Single = single(0)
     weighted_logs = total
-    for k in range(len(shape)):
-        total += shape[k]
-        weighted_logs += shape[k] * log32(shape[k])
+    for k in range(shapes.shape[1]):
+        total += shapes[ESTIMATE, k]
+        weighted_logs += shapes[ESTIMATE, k] * log32(shapes[ESTIMATE, k])
     nats: float = math.log(total) - weighted_logs / total
-    return min(nats / math.log(max(len(shape), 2)), 1.0)
+    return min(nats / math.log(max(shapes.shape[1], 2)), 1.0)
