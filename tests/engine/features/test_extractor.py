@@ -8,7 +8,7 @@ from livetaper.engine.events import Frame
 from livetaper.engine.layout import plan_layout
 from livetaper.engine.pipeline import Pipeline
 from livetaper.simulation.eeg import anaesthesia
-from tests.eeg_signals import RATE, during, noise
+from tests.eeg_signals import RATE, during, noise, run
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -64,3 +64,12 @@ def test_no_input_gives_an_infinite_feature_or_a_warning(
     for name, values in result.filtered_features.items():
         assert not np.isinf(values).any(), name
         assert not (values < 0).any(), name
+
+
+def test_a_channel_reads_the_same_alone_as_among_many():
+    samples = np.column_stack([anaesthesia(100, seed=seed) for seed in range(3)])
+    samples[during(41, 44), 8] = np.nan
+    together = run(samples).filtered_features
+    for channel in (0, 8, 17):
+        for name, alone in run(samples[:, channel]).filtered_features.items():
+            np.testing.assert_allclose(together[name][:, channel], alone[:, 0], 1e-3, err_msg=name)
