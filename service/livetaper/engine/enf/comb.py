@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from livetaper.engine.arrays import Bools, Floats
-from livetaper.engine.enf.baseband import BAND_RATE, HARMONICS, REACH, Bands
+from livetaper.engine.enf.bands import BAND_RATE, HARMONICS, REACH, Bands, relative_gain
 
 FRAME_SECONDS = 10
 FRAME_HOP = 2
@@ -26,7 +26,7 @@ _NUMBERS = np.arange(1, HARMONICS + 1)
 # How often each harmonic carries hum, and the most that a line on it may count, in nats. Any
 # machine makes lines, so a loud one must not outvote several quiet ones that agree.
 _PRESENCE = np.r_[0.2, 0.6, 0.25, 0.5, 0.15, 0.35, np.where(_NUMBERS[6:] % 2, 0.06, 0.15)]
-_VOTES = np.r_[6.0, 7.0, 4.5, 5.5, 4.0, 4.5, np.where(_NUMBERS[6:] % 2, 2.5, 3.0)]
+_MOST_NATS = np.r_[6.0, 7.0, 4.5, 5.5, 4.0, 4.5, np.where(_NUMBERS[6:] % 2, 2.5, 3.0)]
 _MOST_EVIDENCE = 14.0
 _FAR_SHARE = 0.35
 _FAR_MOST = 6.5
@@ -68,20 +68,20 @@ class Comb:
         presence = (_PRESENCE[:harmonics] * audible)[..., None]
         self._absent = (1 - presence).astype(np.float32)
         self._present = (presence / (1 + _LINE_SNR)).astype(np.float32)
-        self._votes = _VOTES[:harmonics, None].astype(np.float32)
+        self._most_nats = _MOST_NATS[:harmonics, None].astype(np.float32)
         self._prior = np.log((1 + _LINE_SNR) / _PRESENCE[:harmonics, None]).astype(np.float32)
 
     def start(self) -> NoiseFloor:
         flat = np.zeros((*self._shape, _GROUPS), np.float32)
         return NoiseFloor(flat, flat.copy())
 
-    def listen(self, noise: NoiseFloor, recent: Bands) -> Floats:
+    def periodogram(self, noise: NoiseFloor, recent: Bands) -> Floats:
         """The last frame's spectrum in each band, which the noise floor learns from."""
-        frame = recent[-FRAME_SECONDS:]
-        gain = frame.relative_gain()
-        energy = np.tensordot(self._energy, frame.weights.sum(axis=-1) * gain**2, axes=1)
-        gain /= np.sqrt(np.maximum(energy, 1e-6))
-        samples = np.moveaxis(frame.weighted * gain[..., None], 0, 2).reshape(*self._shape, -1)
+        weighted, weights = recent.last(FRAME_SECONDS)
+        gain = relative_gain(recent.gain[..., -FRAME_SECONDS:]).astype(np.float32)
+        energy = weights.sum(axis=-1) * gain**2 @ self._energy
+        gain /= np.sqrt(np.maximum(energy, 1e-6))[..., None]
+        samples = (weighted * gain[..., None]).reshape(*self._shape, -1)
         power: Floats = np.abs(fft.fft(samples * self._window, _BINS))
         power *= power
         if energy.min() > 0.1 * BAND_RATE:
@@ -97,7 +97,7 @@ class Comb:
         floor = self.floor(noise)
         remote = remote.astype(np.float32)
         slope = _LINE_SNR / (1 + _LINE_SNR)
-        ceiling = self._votes * (1 - _FAR_SHARE * remote[:, None]) + self._prior
+        ceiling = self._most_nats * (1 - _FAR_SHARE * remote[:, None]) + self._prior
         loudest = _running_max(power.ravel()).take(self._lookup)
         exponent = power.take(self._lookup) / np.maximum(floor / slope, loudest / ceiling)
         evidence = np.log(self._absent + self._present * np.exp(exponent)).sum(axis=1)

@@ -5,10 +5,15 @@ vibrato, or the partials of a note. A stray line beside real hum, such as a moto
 """
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, signal
 
-from livetaper.engine.arrays import Bools, Complexes, Floats
-from livetaper.engine.enf.baseband import BAND_RATE, MEMORY_SECONDS, SPECTRUM_STEP
+from livetaper.engine.arrays import Bools, Cube32, Floats, IntMatrix, Ints, Matrix, Vector32
+from livetaper.engine.compiled import kernel
+from livetaper.engine.enf.bands import BAND_RATE, MEMORY_SECONDS, Bands, relative_gain
+from livetaper.engine.enf.baseband import SPECTRUM_STEP
+from livetaper.engine.enf.demodulation import demodulate
+from livetaper.engine.enf.lock import Lock
+from livetaper.engine.numerics import single
 
 _BINS = MEMORY_SECONDS * BAND_RATE
 _HZ = _BINS // BAND_RATE  # bins in a hertz
@@ -21,7 +26,8 @@ _TAPERS = np.array(
     np.float32,
 )
 # Closer than 0.35 Hz, hum that changes its level has sidebands too.
-_SPACINGS = np.arange(round(0.35 * _HZ), 12 * _HZ)
+_CLOSEST, _WIDEST = round(0.35 * _HZ), 12 * _HZ
+_SPACINGS = np.arange(_CLOSEST, _WIDEST)
 _MULTIPLES = np.minimum(np.outer(np.arange(1, 5), _SPACINGS), _BINS // 2)
 _NEIGHBOURS = np.outer([-1, 1], _SPACINGS[_SPACINGS < 6 * _HZ]).ravel()
 _MISTUNING = round(0.1 * _HZ)  # a series that misses the line by 0.1 Hz still pulls it
@@ -29,7 +35,7 @@ _GROUP = 2 * _HZ  # bins that share a noise floor
 # Powers, over the noise.
 _HEARD, _PEAK, _CLEAR = 6.0, 8.0, 30.0
 _CHANCE_PAIRS = (18.0, 60.0)  # what a room often gives, and what it hardly ever does
-_UNCROWDED, _OVER_CROWD = 4.0, 8.0  # nine bins in ten of noise are under 2.3
+_NO_CLUTTER, _OVER_CLUTTER = 4.0, 8.0  # nine bins in ten of noise are under 2.3
 _SIDEBAND_SHARE, _BEAT_SHARE = 0.15, 0.04  # of the line's power
 _BEAT_PAIRS = 3
 
@@ -40,69 +46,92 @@ _TINY = 1e-9
 
 
 def musical_harmonics(
-    samples: Complexes, weights: Floats, log_spectrum: Floats, fundamental: float, settled: bool
+    bands: Bands, noise: Floats, lock: Lock, log_spectrum: Floats, fundamental: float
 ) -> Bools:
-    """For each harmonic of `fundamental` Hz, whether music could account for its line.
+    """For each harmonic of the lock, at `fundamental` Hz, whether music could account for it.
 
-    `samples` and `weights` are (harmonics, samples), with the line at 0 Hz and the noise at 1 for
-    a weight of 1. Hum that is `settled` gets the benefit of the doubt.
+    Hum that is settled gets the benefit of the doubt.
     """
-    sums, totals = samples @ _TAPERS.T, weights @ _TAPERS.T + _TINY
-    line = np.abs(sums) ** 2 / totals
-    heard = np.flatnonzero(line.max(axis=1) > _HEARD)
-    musical = np.zeros(len(samples), bool)
+    musical = np.zeros(len(noise), bool)
+    heard, line, power = _spectra(bands, noise, lock.phase)
     if not len(heard):
         return musical
-    line, amplitude = line[heard], (sums / totals)[heard, :, None]
-    # The weights pulse with any drum, and would give steady hum sidebands of its own.
-    rest = (samples[heard, None] - amplitude * weights[heard, None]) * _TAPERS
-    power = np.abs(fft.fft(rest)) ** 2 / totals[heard, :, None]
-    peaks = _peaks(power)
-    sidebands = _strongest_pair(peaks)
+    sidebands, mirrored = np.empty(line.shape), np.zeros((len(_TAPERS), _BINS // 2 + 1), np.int64)
+    _find_series(power, _least_peak(power), np.empty(_BINS, np.float32), sidebands, mirrored)
 
     suspect = sidebands > np.maximum(_SIDEBAND_SHARE * line, _CHANCE_PAIRS[1])
-    if not settled:
+    if not lock.settled:
         # Rooms have faint pairs by chance, which the other harmonics can vouch against.
         chance = np.clip(2 * (line.sum(axis=0) - line), *_CHANCE_PAIRS)
         suspect |= sidebands > np.maximum(_SIDEBAND_SHARE * line, chance)
-        suspect |= line[:, 1:] < _OVER_CROWD * (_crowd(power[:, 1:]) - _UNCROWDED)
-    if _has_beat(peaks > 0):
+        suspect |= line[:, 1:] < _OVER_CLUTTER * (_clutter(power[:, 1:]) - _NO_CLUTTER)
+    # A beat's lines recur on both sides at one spacing, in several bands or at its multiples.
+    if mirrored.take(_MULTIPLES, axis=1).sum(axis=1).max() >= _BEAT_PAIRS:
         musical[:] = True
-        suspect |= sidebands > (_SIDEBAND_SHARE if settled else _BEAT_SHARE) * line
+        suspect |= sidebands > (_SIDEBAND_SHARE if lock.settled else _BEAT_SHARE) * line
         suspect |= line.max(axis=1, keepdims=True) < _CLEAR
     partials = [_is_partial(log_spectrum, fundamental, row + 1) for row in heard.tolist()]
     musical[heard] = suspect.any(axis=1) | partials
     return musical
 
 
-def _peaks(power: Floats) -> Floats:
-    """The power of the lines that stand out of their surroundings, widened; 0 elsewhere."""
-    groups = power.reshape(*power.shape[:-1], -1, _GROUP)
-    floor = np.exp(np.log(groups + _TINY).mean(axis=-1, keepdims=True) + np.euler_gamma)
-    lines = (groups * (groups > _PEAK * np.maximum(floor, 1))).reshape(power.shape)
-    widened: Floats = ndimage.maximum_filter1d(lines, 2 * _MISTUNING + 1)
-    return widened
+def _spectra(bands: Bands, noise: Floats, phase: Floats) -> tuple[Ints, Floats, Floats]:
+    """The rows that hold a line, its power, and the spectrum of the rest about it.
+
+    Powers are over the noise, and (rows, tapers) or (rows, tapers, bins).
+    """
+    gain = relative_gain(bands.gain)[..., None]
+    scale = gain / noise[:, None, None]
+    samples = demodulate(bands, noise, phase)[1] * scale.astype(np.float32)
+    weights = bands.last(MEMORY_SECONDS)[1] * (gain * scale).astype(np.float32)
+    samples, weights = samples.reshape(-1, 1, _BINS), weights.reshape(-1, 1, _BINS)
+    totals = np.vecdot(_TAPERS, weights) + _TINY
+    amplitude = np.vecdot(_TAPERS, samples) / totals
+    line = np.abs(amplitude) ** 2 * totals
+    heard = np.flatnonzero(line.max(axis=1) > _HEARD)
+    # The weights pulse with any drum, and would give steady hum sidebands of its own.
+    rest = (samples[heard] - amplitude[heard, :, None] * weights[heard]) * _TAPERS
+    power = np.abs(fft.fft(rest, overwrite_x=True)) ** 2 / totals[heard, :, None]
+    return heard, line[heard], power
 
 
-def _strongest_pair(peaks: Floats) -> Floats:
-    """The weaker of two lines that make an evenly spaced three with the one at 0 Hz."""
-    pairs = [
-        np.minimum(peaks[..., first * _SPACINGS], peaks[..., second * _SPACINGS]).max(axis=-1)
-        for first, second in ((-1, 1), (1, 2), (-1, -2))
-    ]
-    strongest: Floats = np.max(pairs, axis=0)
-    return strongest
+def _least_peak(power: Floats) -> Floats:
+    """For each group of bins, the power from which a line stands out of it."""
+    logs = np.log(power + _TINY).reshape(*power.shape[:-1], -1, _GROUP)
+    least: Floats = _PEAK * np.exp(np.maximum(logs.sum(axis=-1) / _GROUP + np.euler_gamma, 0))
+    return least
 
 
-def _has_beat(peaks: Bools) -> bool:
-    """Whether lines recur on both sides at one spacing, in several bands or at its multiples."""
-    twins = (peaks & np.roll(peaks[..., ::-1], 1, axis=-1)).sum(axis=0)
-    # Hum that switches has its own within 1 Hz, and the band's edge is its own twin.
-    twins[:, :_HZ] = twins[:, _BINS // 2] = 0
-    return bool(twins[:, _MULTIPLES].sum(axis=1).max() >= _BEAT_PAIRS)
+@kernel
+def _find_series(
+    power: Cube32, least: Cube32, peaks: Vector32, sidebands: Matrix, mirrored: IntMatrix
+) -> None:
+    """Look for lines that are evenly spaced about the one at 0 Hz. `peaks` is scratch.
+
+    `sidebands` is the weaker of the strongest two that make three with it. `mirrored` counts, for
+    each spacing, the bands with a line on both sides. Bins below 0 count from the end.
+    """
+    for row in range(len(power)):
+        for taper in range(power.shape[1]):
+            for at in range(_BINS):
+                peaks[at] = 0
+            for at in range(_BINS):
+                height = power[row, taper, at]
+                if height > least[row, taper, at // _GROUP]:
+                    for near in range(at - _MISTUNING, min(at + _MISTUNING + 1, _BINS)):
+                        peaks[near] = max(peaks[near], height)
+            strongest = single(0)
+            for spacing in range(_CLOSEST, _WIDEST):
+                above, below = peaks[spacing], peaks[-spacing]
+                strongest = max(strongest, min(above, max(below, peaks[2 * spacing])))
+                strongest = max(strongest, min(below, peaks[-2 * spacing]))
+            sidebands[row, taper] = strongest
+            # Hum that switches has its own within 1 Hz, and the band's edge is its own mirror.
+            for spacing in range(_HZ, _BINS // 2):
+                mirrored[taper, spacing] += min(peaks[spacing], peaks[-spacing]) > 0
 
 
-def _crowd(power: Floats) -> Floats:
+def _clutter(power: Floats) -> Floats:
     """The power that a tenth of the bins nearby reach. Among many notes, some line always fits."""
     ranked = np.sort(power[..., _NEIGHBOURS])
     return ranked[..., 9 * ranked.shape[-1] // 10]

@@ -5,55 +5,73 @@ in phase. Where the hum does otherwise, a turn of its phase is no proof of a cha
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
-from livetaper.engine.arrays import Bools, Floats
-from livetaper.engine.enf.phase_fit import Knots, PhaseFit
+from livetaper.engine.arrays import Bools, BoolVector, ComplexMatrix, Floats, Matrix, Vector
+from livetaper.engine.compiled import kernel
+from livetaper.engine.enf.bands import KNOTS, MEMORY_SECONDS
+from livetaper.engine.enf.demodulation import Knots
+from livetaper.engine.enf.phase_fit import PhaseFit
+from livetaper.engine.enf.points import POINTS, SPAN
 
 _SIGNIFICANT = 3.5  # times a harmonic's usual scatter
 _LEAST_CHANGE = 0.01  # of its power
 _JUMP_SECONDS = 4  # the fit spreads a jump over as many
+_NEIGHBOURS = (KNOTS[:-1, None] + np.arange(-_JUMP_SECONDS, _JUMP_SECONDS + 1)).clip(
+    0, MEMORY_SECONDS - 1
+)
 _TINY = 1e-9
 
 
-def switching_error(fit: PhaseFit, offsets: Floats, present: Bools, pace: float) -> Floats:
-    """The Hz of each point that may not be the grid's. `pace` is its usual Hz in a second."""
-    span = len(fit.phase) - len(offsets)
-    unsteady = np.convolve(_is_unsteady(fit.knots, span), np.ones(3), "same") > 0
-    error = _excursion(offsets, present & ~unsteady) + unsteady * pace / 2
-    worst: Floats = np.maximum(error, _jump(fit.phase, span) - pace)
+def switching_error(fit: PhaseFit, offsets: Floats, present: Bools, drift_rate: float) -> Floats:
+    """The Hz of each point that may not be the grid's. `drift_rate` is its usual Hz in a second."""
+    unsteady = np.correlate(_is_unsteady(fit.knots), [True] * 3, "same")
+    error = unsteady * (drift_rate / 2)
+    _add_excursions(offsets, present & ~unsteady, error)
+    worst: Floats = np.maximum(error, _jump(fit.phase) - drift_rate)
     return worst
 
 
-def _is_unsteady(knots: Knots, span: int) -> Bools:
-    """For each run of `span` seconds, whether a harmonic's level or phase strays from the fit."""
-    weights = knots.weights + _TINY
-    sums, total, power = (
-        sliding_window_view(each, span + 1, axis=1).sum(axis=2)
-        for each in (knots.sums, weights, np.abs(knots.sums) ** 2 / weights)
-    )
-    steady = np.abs(sums) ** 2 / total
-    scatter = power - steady
+def _is_unsteady(knots: Knots) -> Bools:
+    """For each point, whether a harmonic's level or phase strays from the fit within its span."""
+    steady, scatter = np.empty((2, len(knots.sums), len(POINTS)))
+    _split_energy(knots.sums, knots.weights, steady, scatter)
     # A stray line beside a harmonic makes it scatter all the time.
-    usual = np.maximum(np.sort(scatter)[:, scatter.shape[1] // 2, None], span)
-    unsteady: Bools = (scatter > _SIGNIFICANT * usual + _LEAST_CHANGE * steady).any(axis=0)
-    return unsteady
+    usual = np.maximum(np.sort(scatter)[:, len(POINTS) // 2, None], SPAN)
+    return np.asarray((scatter > _SIGNIFICANT * usual + _LEAST_CHANGE * steady).any(axis=0))
 
 
-def _excursion(offsets: Floats, trusted: Bools) -> Floats:
-    """The Hz by which each point lies beyond the nearest trusted ones before and after it."""
-    places = np.arange(len(offsets))
-    before = np.maximum.accumulate(np.where(trusted, places, -1))
-    after = np.minimum.accumulate(np.where(trusted, places, len(places))[::-1])[::-1]
-    ends = np.append(offsets, np.nan)[np.array([before, after])]
-    beyond = np.abs(offsets - np.clip(offsets, np.fmin(*ends), np.fmax(*ends)))
-    return np.where(np.isnan(beyond), 1.0, beyond)
-
-
-def _jump(phase: Floats, span: int) -> Floats:
+def _jump(phase: Floats) -> Floats:
     """The Hz at each point from spikes in frequency. A running median keeps steps and ramps."""
-    frequency = np.diff(phase)
-    spikes = frequency - ndimage.median_filter(frequency, 2 * _JUMP_SECONDS + 1, mode="nearest")
-    jump: Floats = np.abs(np.convolve(spikes, np.ones(span) / span, "valid"))
+    frequency = phase[1:] - phase[:-1]
+    spikes = frequency - np.sort(frequency[_NEIGHBOURS])[:, _JUMP_SECONDS]
+    jump: Floats = np.abs(np.correlate(spikes, [1 / SPAN] * SPAN))
     return jump
+
+
+@kernel
+def _split_energy(sums: ComplexMatrix, weights: Matrix, steady: Matrix, scatter: Matrix) -> None:
+    """In each point's span, what one amplitude explains and what it leaves."""
+    for row in range(len(sums)):
+        for point in range(steady.shape[1]):
+            whole, total, energy = 0j, 0.0, 0.0
+            for knot in range(point, point + SPAN + 1):
+                value, weight = sums[row, knot], weights[row, knot] + _TINY
+                whole, total = whole + value, total + weight
+                energy += (value.real * value.real + value.imag * value.imag) / weight
+            steady[row, point] = (whole.real * whole.real + whole.imag * whole.imag) / total
+            scatter[row, point] = energy - steady[row, point]
+
+
+@kernel
+def _add_excursions(offsets: Vector, trusted: BoolVector, error: Vector) -> None:
+    """The Hz by which each point lies beyond the nearest trusted ones before and after it."""
+    for point in range(len(offsets)):
+        lowest, highest = np.inf, -np.inf
+        for direction in range(-1, 2, 2):
+            other = point
+            while 0 <= other < len(offsets) and not trusted[other]:
+                other += direction
+            if 0 <= other < len(offsets):
+                lowest, highest = min(lowest, offsets[other]), max(highest, offsets[other])
+        beyond = max(max(lowest - offsets[point], offsets[point] - highest), 0.0)
+        error[point] += min(beyond, 1.0)

@@ -6,15 +6,18 @@ from statistics import NormalDist
 import numpy as np
 
 from livetaper.engine.arrays import Floats
+from livetaper.engine.compiled import compile_kernels
 from livetaper.engine.enf.baseband import Backlog, BandSplitter, audible_harmonics, segment_length
-from livetaper.engine.enf.follower import ChannelState, Follower
+from livetaper.engine.enf.channel import ChannelState, ChannelTracker
 from livetaper.engine.enf.points import HALF_SPAN
+from livetaper.engine.enf.readings import ERROR, FREQUENCY, MAINS, SNR
 from livetaper.engine.events import EnfPoint, Kind
 from livetaper.engine.layout import Layout
 
 SMOOTHING_LAG = 28
 """Seconds of audio after its time that a smoothed point has seen."""
 
+_LEAST_SNR = 0.01
 _BYTES_PER_CHANNEL = 3_000_000
 _WORKING_BYTES = 12_000_000
 
@@ -27,15 +30,16 @@ class TrackerState:
 
 class EnfTracker:
     def __init__(self, layout: Layout) -> None:
+        compile_kernels()
         mains = layout.settings.mains
         grids = (50, 60) if mains == "auto" else (mains,)
         audible = audible_harmonics(layout.sample_rate, grids)
         self._splitter = BandSplitter(layout.sample_rate, grids, audible.shape[1])
-        self._follower = Follower(grids, audible)
+        self._tracker = ChannelTracker(grids, audible)
         self._deviations = -NormalDist().inv_cdf((1 - layout.settings.confidence) / 2)
         self.state = TrackerState(
             self._splitter.start(len(layout.channels)),
-            [self._follower.start() for _ in layout.channels],
+            [self._tracker.start() for _ in layout.channels],
         )
 
     @staticmethod
@@ -51,7 +55,7 @@ class EnfTracker:
             block = block[self._splitter.take(self.state.backlog, block) :]
             if seconds := self._splitter.split(self.state.backlog):
                 for channel, second in zip(self.state.channels, seconds, strict=True):
-                    self._follower.hear(channel, second)
+                    self._tracker.update(channel, second)
                 points += self._points([("filtered", HALF_SPAN), ("smoothed", SMOOTHING_LAG)])
         return points
 
@@ -66,9 +70,8 @@ class EnfTracker:
 
     def _point(self, kind: Kind, age: int) -> EnfPoint:
         second, row = self.state.backlog.seconds - age, HALF_SPAN - age - 1
-        readings = [channel.readings for channel in self.state.channels]
-        frequency = np.array([each.frequency[row] for each in readings])
-        margin = self._deviations * np.array([each.error[row] for each in readings])
+        readings = np.array([channel.readings.table[row] for channel in self.state.channels])
+        frequency, margin = readings[:, FREQUENCY].copy(), self._deviations * readings[:, ERROR]
         return EnfPoint(
             kind=kind,
             index=second - HALF_SPAN,
@@ -77,6 +80,6 @@ class EnfTracker:
             lower=frequency - margin,
             upper=frequency + margin,
             present=np.isfinite(frequency),
-            mains=np.array([each.mains[row] for each in readings]),
-            snr=np.array([each.snr[row] for each in readings]),
+            mains=readings[:, MAINS].copy(),
+            snr=10 * np.log10(np.maximum(readings[:, SNR], _LEAST_SNR)),
         )
