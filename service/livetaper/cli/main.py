@@ -14,6 +14,7 @@ SUMMARIES = {
     "publish": "Send a file, a microphone, an LSL stream or standard input to the service.",
     "analyze": "Analyse a file offline, to npz, csv or png.",
     "match": "Find when a recording was made, from its mains hum.",
+    "simulate": "Write simulated sample files, to try the other commands on.",
     "rescue": "Copy what is readable of a damaged store into a new folder.",
     "copy": "Copy a data folder's streams and history into a cluster.",
     "keys": "Make CURVE keys for ZeroMQ input.",
