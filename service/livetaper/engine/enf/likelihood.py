@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livetaper.engine.arrays import ComplexMatrix, Floats, IntMatrix, Matrix, Vector
+from livetaper.engine.arrays import ComplexMatrix, Floats, Matrix
 from livetaper.engine.compiled import kernel
 from livetaper.engine.enf.bands import KNOTS, SAMPLE_TIMES
 from livetaper.engine.enf.demodulation import (
@@ -65,8 +65,8 @@ def derivatives(knots: Knots, significance: Floats, window: Floats) -> Derivativ
     level, usual_level = (_level(knots, local, trust, power) for power in (local.power, usual))
 
     root = np.sqrt(trust / local.weight)
-    gradient = np.zeros(len(KNOTS))
-    _add_phase_errors(knots.numbers, knots.sums * root, window, gradient)
+    scaled = knots.sums * root
+    gradient = 4 * pi * knots.numbers[:, 0] @ (scaled * (scaled @ window).conj()).imag
     amplitude = np.sqrt(np.maximum(local.power - local.noise, local.power / 4))
     leverage = knots.numbers * root * knots.weights * amplitude * level.clip(0, 2)
     pairs = 8 * pi**2 * window * (leverage.T @ leverage)
@@ -134,16 +134,3 @@ def _match(
             along *= sqrt(wanted[row, knot] / (power[row, knot] + _TINY))
             out[0, knot] += trust[row, knot] * along
             out[1, knot] += trust[row, knot] * wanted[row, knot] * weights[row, knot]
-
-
-@kernel
-def _add_phase_errors(
-    numbers: IntMatrix, sums: ComplexMatrix, window: Matrix, gradient: Vector
-) -> None:
-    """gradient[k] = 4π Σ h window[k, j] Im(sums[h, k] conj sums[h, j]), over h and j."""
-    for row in range(len(sums)):
-        for knot in range(len(window)):
-            error = 0.0
-            for other in range(len(window)):
-                error += window[knot, other] * (sums[row, knot] * sums[row, other].conjugate()).imag
-            gradient[knot] += 4 * pi * numbers[row, 0] * error

@@ -25,6 +25,7 @@ _TAPERS = np.array(
     ],
     np.float32,
 )
+_KNOT_TAPERS = np.pad(_TAPERS[:, ::BAND_RATE], ((0, 0), (0, 1))).T
 # Closer than 0.35 Hz, hum that changes its level has sidebands too.
 _CLOSEST, _WIDEST = round(0.35 * _HZ), 12 * _HZ
 _SPACINGS = np.arange(_CLOSEST, _WIDEST)
@@ -80,19 +81,19 @@ def _spectra(bands: Bands, noise: Floats, phase: Floats) -> tuple[Ints, Floats, 
 
     Powers are over the noise, and (rows, tapers) or (rows, tapers, bins).
     """
-    gain = relative_gain(bands.gain)[..., None]
-    scale = gain / noise[:, None, None]
-    samples = demodulate(bands, noise, phase)[1] * scale.astype(np.float32)
-    weights = bands.last(MEMORY_SECONDS)[1] * (gain * scale).astype(np.float32)
-    samples, weights = samples.reshape(-1, 1, _BINS), weights.reshape(-1, 1, _BINS)
+    knots, samples = demodulate(bands, noise, phase)
+    rough = np.abs(knots.sums @ _KNOT_TAPERS) ** 2 / (knots.weights @ _KNOT_TAPERS + _TINY)
+    heard = np.flatnonzero(rough.max(axis=1) > _HEARD)
+    gain = relative_gain(bands.gain)[heard, :, None].astype(np.float32)
+    scale = gain / noise[heard, None, None].astype(np.float32)
+    weights = np.roll(bands.weights[heard], -bands.oldest, axis=1) * (gain * scale)
+    samples, weights = (samples[heard] * scale).reshape(-1, 1, _BINS), weights.reshape(-1, 1, _BINS)
     totals = np.vecdot(_TAPERS, weights) + _TINY
     amplitude = np.vecdot(_TAPERS, samples) / totals
-    line = np.abs(amplitude) ** 2 * totals
-    heard = np.flatnonzero(line.max(axis=1) > _HEARD)
     # The weights pulse with any drum, and would give steady hum sidebands of its own.
-    rest = (samples[heard] - amplitude[heard, :, None] * weights[heard]) * _TAPERS
-    power = np.abs(fft.fft(rest, overwrite_x=True)) ** 2 / totals[heard, :, None]
-    return heard, line[heard], power
+    rest = (samples - amplitude[..., None] * weights) * _TAPERS
+    power = np.abs(fft.fft(rest, overwrite_x=True)) ** 2 / totals[..., None]
+    return heard, np.abs(amplitude) ** 2 * totals, power
 
 
 def _least_peak(power: Floats) -> Floats:
