@@ -43,6 +43,15 @@ def test_hum_is_followed_under_music(seed, name):
         assert found.rms <= 0.002
 
 
+def test_hum_keeps_its_grid_when_a_drum_hides_all_but_300_hz():
+    """That is harmonic 6 of 50 Hz, and 5 of 60 Hz."""
+    scene = over_hum(MUSIC["long kick"], 200, SECONDS)
+    for points in track(scene.samples, RATE).values():
+        found = score((points, scene))
+        assert found.reported >= 0.7
+        assert found.wrong == 0
+
+
 @pytest.mark.parametrize(("tempo", "least_reported"), [(120, 0), (128, 0.8)])
 def test_a_kick_as_loud_as_a_real_room_gives_the_true_line_or_nothing(tempo, least_reported):
     """At 120 a minute, the kick has a line on every harmonic of 50.000 Hz."""

@@ -42,6 +42,8 @@ class ChannelState:
     masked: Ints
     """(grids, harmonics): for how many more seconds each band is left out, as it holds music."""
     lock: Lock | None = None
+    known_grid: int | None = None
+    """The last that was confirmed on a harmonic which no other grid has."""
     last_frequency: float | None = None
     seconds_without_hum: int = 0
 
@@ -51,6 +53,8 @@ class ChannelTracker:
         self._grids, self._audible = grids, audible
         self._harmonics = audible.sum(axis=1).tolist()
         self._detector = Detector(audible)
+        centres = np.outer(grids, np.arange(1, audible.shape[1] + 1))
+        self._shared = centres % np.lcm.reduce(grids) == 0
 
     def start(self) -> ChannelState:
         return ChannelState(
@@ -74,7 +78,7 @@ class ChannelTracker:
         if state.lock:
             state.lock.step()
         path = self._detector.search(
-            state.detector, state.recent, state.masked == 0, state.lock, state.drift.rate
+            state.detector, state.recent, self._usable(state), state.lock, state.drift.rate
         )
         if path.grids[-1] >= 0 and (
             not state.lock or _is_displaced(state.lock, path, state.drift.rate)
@@ -85,6 +89,14 @@ class ChannelTracker:
             self._track(state, state.lock, path)
         else:
             state.drift.forget()
+
+    def _usable(self, state: ChannelState) -> Bools:
+        """The bands that count. Those that both grids have, as at 300 Hz, go to the known one."""
+        usable: Bools = state.masked == 0
+        if state.known_grid is not None:
+            others = np.arange(len(self._grids)) != state.known_grid
+            usable &= ~(self._shared & others[:, None])
+        return usable
 
     def _acquire(self, state: ChannelState, path: Path) -> Lock:
         """Lock on to the stretch of hum that the path ends with."""
@@ -107,7 +119,7 @@ class ChannelTracker:
         bands, noise = self._evidence(state, lock)
         if not lock.settled or state.detector.seconds % _MASK_HOP == 0:
             self._mask(state, lock, noise)
-        noise[state.masked[lock.grid, : len(noise)] > 0] = _MASKED_NOISE
+        noise[~self._usable(state)[lock.grid, : len(noise)]] = _MASKED_NOISE
         fit, event_error = _fit(lock, bands, noise, state.drift)
         lock.phase = fit.phase
 
@@ -148,6 +160,8 @@ class ChannelTracker:
             jump = lock.distance_from(last - self._grids[lock.grid]) if last else 0.0
             doubt = state.seconds_without_hum + _MUSIC_DOUBT * bool(state.masked.any())
             confirm(lock, lines, total_snr, jump, doubt)
+            if lock.confirmed and not all(self._shared[lock.grid, n - 1] for n in lines.numbers):
+                state.known_grid = lock.grid
             # Loud hum that has just begun can't vouch for whatever faint line came before it.
             if lock.confirmed and not was_confirmed and (onset := points.onset(fit.total_snr)):
                 lock.seconds = min(lock.seconds, MEMORY_SECONDS - onset)
