@@ -1,13 +1,20 @@
 """The engine's speed, each figure beside its baseline: medians of interleaved repeats.
 
-Run as `python -m benchmarks.engine_speed`, on a quiet machine, with OPENBLAS_NUM_THREADS=1.
+python -m benchmarks.engine_speed [PART ...] [TREE]
+
+The parts are those of `PARTS`, and all run unless some are named. TREE is a checkout of another
+version, whose `enf` is timed beside this one's. Use a quiet machine and OPENBLAS_NUM_THREADS=1.
 """
 
 import gc
+import os
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +26,20 @@ from benchmarks.tables import heading, row
 from livetaper.simulation import paper
 from livetaper.simulation.hum import mains_hum
 from tests.engine.estimators.dense_dbmt import dense_em_pass
+from tests.running import RunningService
 
 RATE, WINDOW = 256, 512
 CYCLE = 16
 """Windows from one refit to the next. Whole cycles hold their share of smoothing and refits."""
+
+PUSH_ON_REQUEST = """
+import sys, numpy, livetaper
+blocks, monitor = numpy.load(sys.argv[1]), livetaper.Monitor(int(sys.argv[2]), preset="enf")
+for _ in sys.stdin:
+    for block in blocks:
+        monitor.push(block)
+    print(livetaper.__file__, flush=True)
+"""
 
 
 def median_seconds(*jobs, repeats=15):
@@ -45,16 +62,20 @@ def pushing(windows):
     """A job that pushes every window into one monitor that keeps running."""
     monitor = livetaper.Monitor(RATE, windows.shape[2], preset="eeg", unit="uV")
 
-    def push():
+    def job():
         for window in windows:
             monitor.push(window)
 
-    push()
-    return push
+    job()
+    return job
 
 
-def push_beside_fft_and_mne():
-    windows = eeg_windows(64)
+def mne_spectra(samples):
+    psd_array_multitaper(samples, RATE, 0.5, 45, bandwidth=2, normalization="full", verbose=False)
+
+
+def push_beside_fft_and_mne(channels):
+    windows = eeg_windows(channels, 2 * CYCLE)
     by_channel = np.ascontiguousarray(windows.transpose(0, 2, 1))
     tapers = signal.windows.dpss(WINDOW, 2, 3)
 
@@ -65,15 +86,29 @@ def push_beside_fft_and_mne():
 
     def mne():
         for window in by_channel:
-            psd_array_multitaper(
-                window, RATE, 0.5, 45, bandwidth=2, normalization="full", verbose=False
-            )
+            mne_spectra(window)
 
-    ours, *baselines = 1e3 * median_seconds(pushing(windows), bare, mne, repeats=41) / len(windows)
+    ours, *baselines = 1e3 * median_seconds(pushing(windows), bare, mne, repeats=25) / len(windows)
     names = ("Bare tapered FFT and mean power", "MNE's `psd_array_multitaper`")
     for name, baseline in zip(names, baselines, strict=True):
-        work = "`Monitor.push`, `eeg`, 64 channels"
+        work = f"`Monitor.push`, `eeg`, {channels} channels"
         row(work, f"{ours:.2f} ms a window", f"{name}: {baseline:.2f} ms", f"{ours / baseline:.2f}")
+
+
+def push():
+    push_beside_fft_and_mne(64)
+    push_beside_fft_and_mne(4)
+
+
+def analyze_beside_mne():
+    windows = eeg_windows(1, 2 * 3600 * RATE // WINDOW)[:, :, 0]
+    ours, mne = median_seconds(
+        lambda: livetaper.analyze(windows.ravel(), RATE, preset="eeg", unit="uV"),
+        lambda: mne_spectra(windows),
+        repeats=5,
+    )
+    baseline = f"One MNE call on all the windows: {mne:.2f} s"
+    row("`analyze`, `eeg`, 2 hours of one channel", f"{ours:.2f} s", baseline, f"{ours / mne:.2f}")
 
 
 def analyze_beside_dense():
@@ -102,21 +137,38 @@ def analyze_beside_dense():
     )
 
 
-def enf_beside_real_time(rate=48_000, seconds=120):
-    blocks = mains_hum(seconds, rate)[0].astype(np.float32).reshape(-1, rate // 10)
-    monitor = livetaper.Monitor(rate, preset="enf")
+@contextmanager
+def pushing_in(tree, blocks_file, rate):
+    """A job that pushes the blocks into a monitor of that source tree, in a process of its own."""
+    paths = [str(tree / "service"), str(tree / "clients" / "python")]
+    with subprocess.Popen(
+        [sys.executable, "-c", PUSH_ON_REQUEST, blocks_file, str(rate)],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
 
-    def push():
-        for block in blocks:
-            monitor.push(block)
+        def job():
+            print(file=process.stdin, flush=True)
+            if not process.stdout.readline().startswith(paths[0]):
+                sys.exit(f"{tree} holds no livetaper that runs")
 
-    [ours] = median_seconds(push, repeats=21)
-    row(
-        "`Monitor.push`, `enf`, 48 kHz mono in 0.1 s blocks",
-        f"{1e3 * ours / seconds:.2f} ms a second",
-        "Real time",
-        f"1 / {seconds / ours:.0f}",
-    )
+        job()
+        yield job
+
+
+def enf(other_tree, rate=48_000, seconds=120):
+    trees = [Path(__file__).resolve().parents[1], *([other_tree] if other_tree else [])]
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        file = Path(folder) / "blocks.npy"
+        np.save(file, mains_hum(seconds, rate)[0].astype(np.float32).reshape(-1, rate // 10))
+        jobs = [stack.enter_context(pushing_in(tree, file, rate)) for tree in trees]
+        ours, *others = 1e3 * median_seconds(*jobs, repeats=9) / seconds
+    cells = "`Monitor.push`, `enf`, 48 kHz mono in 0.1 s blocks", f"{ours:.2f} ms a second"
+    row(*cells, "Real time", f"1 / {1e3 / ours:.0f}")
+    for other in others:
+        row(*cells, f"`{other_tree.name}`: {other:.2f} ms", f"{ours / other:.2f}")
 
 
 def ten_times_the_channels():
@@ -132,6 +184,11 @@ def ten_times_the_length():
         repeats=3,
     )
     row("`analyze`, 100 minutes", f"{long:.2f} s", f"10: {short:.3f} s", f"{long / short:.1f}")
+
+
+def scaling():
+    ten_times_the_channels()
+    ten_times_the_length()
 
 
 def ageing():
@@ -156,6 +213,19 @@ def ageing():
         )
 
 
+def start():
+    def until_serving(folder):
+        began = time.perf_counter()
+        with RunningService(folder, env={"NUMBA_CACHE_DIR": str(Path(folder) / "cache")}):
+            return time.perf_counter() - began
+
+    with tempfile.TemporaryDirectory() as folder:
+        first, *later = (until_serving(folder) for _ in range(4))
+    usual = np.median(later)
+    baseline = f"Later starts: {usual:.1f} s"
+    row("`livetaper serve`, first start", f"{first:.1f} s", baseline, f"{first / usual:.1f}")
+
+
 def help_beside_python():
     commands = [Path(sys.executable).with_name("livetaper"), "--help"], [sys.executable, "-c", ""]
     ours, bare = median_seconds(
@@ -164,12 +234,23 @@ def help_beside_python():
     row("`livetaper --help`", f"{ours:.3f} s", f"Python alone: {bare:.3f} s", f"{ours / bare:.1f}")
 
 
+PARTS = {
+    "push": push,
+    "analyze": analyze_beside_mne,
+    "dense": analyze_beside_dense,
+    "enf": enf,
+    "scaling": scaling,
+    "ageing": ageing,
+    "start": start,
+    "help": help_beside_python,
+}
+
 if __name__ == "__main__":
+    chosen = [word for word in sys.argv[1:] if word in PARTS] or PARTS
+    trees = [Path(word).resolve() for word in sys.argv[1:] if word not in PARTS]
+    if len(trees) > 1 or not all((tree / "service").is_dir() for tree in trees):
+        sys.exit(f"give any of {', '.join(PARTS)}, and at most one source tree")
+    parts = PARTS | {"enf": partial(enf, trees[0] if trees else None)}
     heading("The engine, on one thread", "Work", "Measured", "Baseline", "Ratio")
-    push_beside_fft_and_mne()
-    analyze_beside_dense()
-    enf_beside_real_time()
-    ten_times_the_channels()
-    ten_times_the_length()
-    ageing()
-    help_beside_python()
+    for name in chosen:
+        parts[name]()
