@@ -21,7 +21,13 @@ def test_it_opens_with_history_goes_on_live_and_carries_on_after_a_restart(tmp_p
         for stream in streams:
             assert stream["next_index"]["filtered"] * stream["settings"]["window"] >= 600
             assert stream["last_time"] == pytest.approx(time.time(), abs=PATIENCE)
-        assert demo.history(NAMES[0], "alerts")[-1]["name"] == "Burst suppression"
+        alerts = [(x["name"], x["channel"], x["state"]) for x in demo.history(NAMES[0], "alerts")]
+        assert alerts == [
+            ("Asymmetry", "T3", "raised"),
+            ("Asymmetry", "T3", "cleared"),
+            ("Burst suppression", "Fp1", "raised"),
+        ]
+        assert [x["text"] for x in demo.get(NAMES[0], "markers")["markers"]] == ["Propofol 150 mg"]
         assert demo.history(NAMES[1], "enf")[-1]["frequency"] == [pytest.approx(50, abs=0.1)]
         assert demo.stop(signal.SIGINT) == 0
         assert "WARNING" not in demo.log

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from livetaper.server import Running
 
 _BLOCK_SECONDS = 0.2
-# Enough for the dashboard's longest span. A temporary folder may be held in memory.
+_TURN_SECONDS = 30
+# Enough for a night. A temporary folder may be held in memory.
 _SCRATCH_RETENTION = Retention(days=0.55, gigabytes=1.0)
 
 
@@ -39,15 +40,15 @@ def command(**options: Any) -> None:
 
     from livetaper.server import serve
 
-    _stop_with_the_terminal()
+    stop_with_the_terminal()
     with TemporaryDirectory(prefix="livetaper-demo-") as scratch:
         # The demo's publishers hold no key, so they may need a way in that is theirs alone.
         private = f"ipc://{scratch}/input" if config.curve_key or not config.bind else None
         serve(_for_demo(config, Path(scratch)), partial(play, private), private)
 
 
-def _stop_with_the_terminal() -> None:
-    """Closing it would kill the demo before it had removed its folder. `nohup` still holds."""
+def stop_with_the_terminal() -> None:
+    """Closing it would kill the process before it had removed its folder. `nohup` still holds."""
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
 
@@ -73,9 +74,12 @@ def play(private: str | None, running: "Running") -> None:
                 players.append(player := _Player(loop, endpoint))
                 # With no end, a demo started again on the same folder carries the run on.
                 stack.callback(player.publisher.close, end=False)
-                player.catch_up()
-            for player in players:
-                player.publisher.flush()
+            # By turns, or on a slow machine one stream would stall while another's history is read.
+            behind = [True]
+            while any(behind) and not running.stopping.is_set():
+                behind = [player.catch_up(_TURN_SECONDS) for player in players]
+                for player in players:
+                    player.publisher.flush()
             click.echo(f"\nThe dashboard is at {running.url}/ (Ctrl-C stops the demo)\n")
             while not running.stopping.wait(_BLOCK_SECONDS):
                 for player in players:
@@ -94,14 +98,17 @@ class _Player:
         self._loop = loop
         self._opening = self._sample_now()
 
-    def catch_up(self) -> None:
-        """Send what is due. After the machine has slept, only the last minutes are."""
-        stop = self._sample_now()
-        earliest = stop - round(HISTORY_SECONDS * self._loop.sample_rate)
-        start = max(self.publisher.next_sample, earliest)
+    def catch_up(self, most_seconds: float = HISTORY_SECONDS) -> bool:
+        """Send what is due, and say if more is. After a sleep, only the last minutes are due."""
+        now, rate = self._sample_now(), self._loop.sample_rate
+        start = max(self.publisher.next_sample, now - round(HISTORY_SECONDS * rate))
+        stop = min(now, start + round(most_seconds * rate))
         if start < stop:
-            block = self._loop.between(start - self._opening, stop - self._opening)
-            self.publisher.send(block, first_sample=start)
+            rows = start - self._opening, stop - self._opening
+            for row, text in self._loop.markers_between(*rows):
+                self.publisher.mark(text, self._opening + row)
+            self.publisher.send(self._loop.between(*rows), first_sample=start)
+        return stop < now
 
     def _sample_now(self) -> int:
         return int(time.time() * self._loop.sample_rate)

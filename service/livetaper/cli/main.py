@@ -13,6 +13,7 @@ SUMMARIES = {
     "serve": "Run the service.",
     "publish": "Send a file, a microphone, an LSL stream or standard input to the service.",
     "analyze": "Analyse a file offline, to npz, csv or png.",
+    "view": "Serve the dashboard on one recording.",
     "match": "Find when a recording was made, from its mains hum.",
     "simulate": "Write simulated sample files, to try the other commands on.",
     "rescue": "Copy what is readable of a damaged store into a new folder.",
