@@ -25,7 +25,7 @@ WHILE_DOWN = ["net::ERR_CONNECTION_", "net::ERR_EMPTY_RESPONSE", "WebSocket conn
 NEAR_20_HZ = re.compile(r"^(1[6-9]|2[0-4])Hz$")
 
 
-def test_the_overview_goes_from_empty_to_live_to_stalled_and_back(page, tmp_path):
+def test_the_ward_goes_from_empty_to_live_to_stalled_and_back(page, tmp_path):
     with RunningService(tmp_path, config="stall_seconds = 1") as service:
         page.goto(service.url)
         expect(page.get_by_text("livetaper publish recording.edf")).to_be_visible()
@@ -46,6 +46,7 @@ def test_the_overview_goes_from_empty_to_live_to_stalled_and_back(page, tmp_path
             flowing.set()
             expect(reading(page, "Peak frequency")).to_have_text(NEAR_20_HZ)
             expect(page.locator(".plot")).to_have_css("filter", "none")
+        page.close()  # before the service does
 
 
 def test_it_warns_while_the_service_is_down_and_recovers_with_no_hole(page, tmp_path):
@@ -54,7 +55,9 @@ def test_it_warns_while_the_service_is_down_and_recovers_with_no_hole(page, tmp_
         play(service, "bed", tone(20, 30), end=False)
         open_stream(page, service, "bed", span=60)
         service.kill()
-        expect(page.get_by_role("alert")).to_contain_text("No connection to the service")
+        expect(page.locator("#offline").get_by_role("alert")).to_contain_text(
+            "No connection to the service"
+        )
         expect(page.locator(".notice")).to_contain_text("Not live")
         expect(reading(page, "Peak frequency")).to_have_text("–")
 
@@ -65,24 +68,26 @@ def test_it_warns_while_the_service_is_down_and_recovers_with_no_hole(page, tmp_
         play(service, "bed", tone(35, 30), first_sample=30 * RATE)
         page.context.set_offline(False)
         expect(page.locator(".spectrum .summary")).to_contain_text("12:00:59 · Smoothed")
-        expect(page.get_by_role("alert")).to_be_hidden()
+        expect(page.locator("#offline")).to_be_hidden()
         picture = pixels(page)
         assert np.isfinite(shades(picture[10, 1:-1])).all()
         assert [round(brightest(column_at(picture, x), 0, 50)) for x in (0.48, 0.52)] == [20, 35]
 
 
-def test_a_silent_websocket_is_not_taken_for_live(page, service):
+def test_a_silent_websocket_freezes_neither_the_numbers_nor_the_picture(page, service):
     page.route_web_socket(re.compile("/ws"), lambda socket: None)  # it opens, and says nothing
-    page.clock.install()
-    configure(service, "cut off", window=0.5)
-    with playing_live(service, "cut off", tone(20, 10)):
-        service.wait_until("cut off", lambda stream: stream["last_time"])
-        page.goto(f"{service.url}/#stream=cut+off")
-        expect(page.locator(".pill")).to_be_visible()
-        page.clock.fast_forward(6000)
-        expect(page.locator(".notice")).to_contain_text(
-            re.compile(r"Not live: running \d+ s behind")
-        )
+    configure(service, "cut off", window=0.5, time_bandwidth=1.5)
+    samples = tone(35, 10)
+    with playing_live(service, "cut off", samples):
+        open_stream(page, service, "cut off", span=10)
+        samples[:] = tone(20, 10)
+        expect(reading(page, "Peak frequency")).to_have_text(NEAR_20_HZ)
+
+        def is_painted():
+            column = column_at(pixels(page), 0.9)
+            return np.isfinite(column).any() and abs(brightest(column, 0, 50) - 20) < 2
+
+        eventually(page, is_painted)
 
 
 def test_a_paused_picture_is_not_called_live_and_resumes(page, service):
@@ -91,7 +96,9 @@ def test_a_paused_picture_is_not_called_live_and_resumes(page, service):
         open_stream(page, service, "held")
         page.get_by_role("button", name="Pause").press("Enter")
         expect(page.locator(".pill")).to_have_text("Paused")
-        page.keyboard.press("Enter")
+        page.reload()
+        expect(page.locator(".notice")).to_contain_text("Paused")
+        page.get_by_role("button", name="Resume").click()
         expect(page.locator(".pill")).to_have_text("Live")
 
 
@@ -104,26 +111,13 @@ def test_a_new_run_shows_none_of_the_last_runs_numbers(page, service):
         expect(reading(page, "Peak frequency")).to_have_text("–")
 
 
-def test_an_alert_that_is_scrolled_out_of_sight_is_announced(page, service):
-    for number in range(8):
-        configure(service, f"bed {number}")
-    configure(service, "ward end", alerts=[{"feature": "total_power", "above": 1}])
-    play(service, "ward end", tone(20, 10), end=False)
-    page.set_viewport_size({"width": 800, "height": 600})
-    page.goto(service.url)
-    announcement = page.get_by_role("link", name="Alert on ward end")
-    expect(announcement).to_be_in_viewport()
-    page.locator(".alerts li").scroll_into_view_if_needed()
-    expect(announcement).to_be_hidden()
-
-
 def test_a_fault_in_drawing_is_not_taken_for_live(page, service):
     page.tolerated = ["out of memory"]
     play(service, "faulty", tone(20, 10), end=False)
     open_stream(page, service, "faulty")
     page.evaluate("() => { window.ImageData = function () { throw new Error('out of memory') } }")
     play(service, "faulty", tone(20, 10), first_sample=10 * RATE, end=False)
-    expect(page.get_by_role("alert")).to_contain_text("may have frozen")
+    expect(page.locator("#fault").get_by_role("alert")).to_contain_text("may have frozen")
     expect(page.locator("main")).to_have_css("filter", "grayscale(1)")
 
 
@@ -141,7 +135,7 @@ def test_a_stream_that_is_made_anew_leaves_nothing_of_the_old_one(page, service)
 
 
 def test_it_asks_for_the_token_and_keeps_it_out_of_every_address(page, tmp_path):
-    page.tolerated = ["401"]
+    page.tolerated = ["401", "403"]
     token, addresses = "s3cret/+=?~", []
     page.on("request", lambda request: addresses.append(request.url))
     page.on("websocket", lambda socket: addresses.append(socket.url))
@@ -154,6 +148,9 @@ def test_it_asks_for_the_token_and_keeps_it_out_of_every_address(page, tmp_path)
         expect(page.get_by_label("Token", exact=True)).to_be_focused()
         page.keyboard.type(f"{token}\n")
         expect(page.locator(".spectrum .summary")).to_contain_text("12:00:59 · Filtered")
+        expect(page.get_by_role("button", name=re.compile("Settings|Rules|marker"))).to_have_count(
+            0
+        )
 
         page.reload()
         page.get_by_role("button", name="Forget token").click()

@@ -18,9 +18,10 @@ from tests.dashboard.watching import (
     pixels,
     play,
     reading,
-    shades,
+    spot,
     tone,
 )
+from tests.running import stream_path
 
 
 @pytest.fixture(scope="module")
@@ -44,15 +45,30 @@ def served_levels(service, name, kind, index, array="psd"):
 
 
 def test_a_tone_is_painted_at_its_frequency_and_time(page, service, tones):
-    open_stream(page, service, tones, span=60)
+    open_stream(page, service, tones, channel="Left", span=60)
     picture = pixels(page)
     assert brightest(column_at(picture, 0.48), 0, 50) == pytest.approx(12, abs=0.3)
     assert brightest(column_at(picture, 0.52), 0, 50) == pytest.approx(37, abs=0.3)
     expect(page.locator(".notice")).to_contain_text("Stream ended")
     expect(reading(page, "Peak frequency")).to_have_text("–")
 
-    page.get_by_role("combobox", name="Channel").select_option("Right")
+    page.get_by_role("combobox", name="Channel").select_option(label="Right")
     eventually(page, lambda: is_at(page, 25))
+
+
+def test_it_opens_on_every_channel(page, service, tones):
+    open_stream(page, service, tones)
+    for place, hertz in enumerate([12, 25]):
+        picture = pixels(page, f".spectrogram.psd >> nth={place}")
+        assert brightest(column_at(picture, 0.2), 0, 50) == pytest.approx(hertz, abs=0.4)
+
+
+def test_the_pointer_reads_out_time_frequency_and_level(page, service, tones):
+    open_stream(page, service, tones, channel="Left")
+    page.mouse.move(*spot(page, 15.5 / 60, 1 - 12 / 50))
+    level = served_levels(service, tones, "smoothed", 7)[23]
+    expect(page.locator(".readout")).to_have_text(f"12:00:15 · 12.0 Hz · {level:.1f} dB")
+    expect(reading(page, "Peak frequency")).to_have_text(re.compile(r"^1(1\.[89]|2\.[0-2])Hz"))
 
 
 def is_at(page, hertz, low=0, high=50):
@@ -84,6 +100,7 @@ def dashed_lines(picture):
 
 def test_plain_multitaper_is_shown_on_the_same_scale(page, service, tones):
     open_stream(page, service, tones, span=60, levels="-45,25")
+    page.get_by_role("button", name="Display").click()
     page.get_by_role("switch", name="Compare with multitaper").check()
     plain = served_levels(service, tones, "smoothed", 7, "multitaper")
     figure = ".spectrogram.multitaper"
@@ -114,10 +131,9 @@ def test_gaps_and_flat_windows_are_not_painted_and_leave_the_colour_range_alone(
     expect(page.locator(".spectrogram.psd .key li")).to_contain_text(["Gap", "Flat"])
 
 
-def test_a_link_restores_the_zoom_channel_span_and_pause(page, service, tones):
-    open_stream(page, service, tones, channel="Right")
-    page.get_by_role("button", name="1 min", exact=True).click()
-    page.get_by_role("button", name="Pause").click()
+def test_a_link_restores_the_zoom_channel_span_and_time(page, service, tones):
+    open_stream(page, service, tones, channel="Right", span=20)
+    page.get_by_role("button", name="Earlier", exact=True).click()
     plot = page.locator(".spectrogram.psd .u-over").bounding_box()
     page.mouse.move(plot["x"] + 50, plot["y"] + 0.2 * plot["height"])
     page.mouse.down()
@@ -126,25 +142,27 @@ def test_a_link_restores_the_zoom_channel_span_and_pause(page, service, tones):
     expect(page).to_have_url(re.compile("band="))
 
     page.reload()
-    expect(page.locator(".notice")).to_have_text("Pausedat 15 Nov 2023, 12:01:00")
+    expect(page.locator(".spectrum .summary")).to_contain_text("12:00:49")
     low, high = (
         float(page.get_by_label(f"{end}est freq").input_value()) for end in ("Low", "High")
     )
     assert (low, high) == pytest.approx((20, 40), abs=0.3)
     eventually(page, lambda: is_at(page, 25, low, high))
-    expect(page.get_by_role("button", name="1 min", exact=True, pressed=True)).to_be_visible()
 
 
 def test_a_link_that_makes_no_sense_gives_the_usual_view(page, service, tones):
     nonsense = {"channel": "?", "span": "-1", "end": "1e99", "band": "900,901", "levels": "3,3"}
     open_stream(page, service, tones, **nonsense)
-    assert brightest(column_at(pixels(page), 0.99), 0, 50) == pytest.approx(37, abs=0.3)
+    picture = pixels(page, ".spectrogram.psd >> nth=0")
+    assert brightest(column_at(picture, 0.99), 0, 50) == pytest.approx(37, abs=0.3)
 
 
 def test_the_keyboard_moves_the_cursor_and_the_spectrum_follows(page, service, tones):
-    open_stream(page, service, tones, span=60, levels="-30,20")
+    open_stream(page, service, tones, channel="Left", span=60, levels="-30,20")
     page.get_by_role("img", name="arrow keys").focus()
-    with page.expect_response(re.compile("since=1&limit=1$")):  # its interval
+    with page.expect_response(
+        re.compile(f"frames.*start={NOON + 2}&end={NOON + 4}")
+    ):  # its interval
         for key in ("Home", "ArrowRight"):
             page.keyboard.press(key)
     expect(page.locator(".spectrum .summary")).to_have_text("15 Nov 2023, 12:00:03 · Smoothed")
@@ -152,18 +170,6 @@ def test_the_keyboard_moves_the_cursor_and_the_spectrum_follows(page, service, t
     inked = picture[..., 1] - picture[..., 0] > 0.2
     top = np.flatnonzero(inked.any(axis=1))[-1]
     assert 50 * np.flatnonzero(inked[top]).mean() / inked.shape[1] == pytest.approx(12, abs=1.2)
-
-
-def test_twelve_hours_come_thinned_and_say_so(page, service):
-    configure(service, "night", window=16, estimator="multitaper")
-    times = np.arange(12 * 3600 * 4) / 4
-    play(service, "night", np.sin(2 * np.pi * np.where(times < 3 * 3600, 0.5, 1.5) * times), rate=4)
-    open_stream(page, service, "night", span=43_200)
-    expect(page.locator(".spectrogram.psd .key")).to_have_text("1 window in 2 shown")
-    picture = pixels(page)
-    assert np.isfinite(shades(picture[10, 1:-1])).all()
-    assert brightest(column_at(picture, 0.24), 0, 2) == pytest.approx(0.5, abs=0.1)
-    assert brightest(column_at(picture, 0.26), 0, 2) == pytest.approx(1.5, abs=0.1)
 
 
 def test_export_saves_what_is_on_show(page, service, tones):
@@ -179,11 +185,10 @@ def test_export_saves_what_is_on_show(page, service, tones):
 def test_the_fitted_parameters_are_listed(page, service, tones):
     open_stream(page, service, tones)
     page.get_by_role("button", name="Parameters").click()
-    names = [
-        name.replace("_", " ").capitalize() for name in service.get(tones, "parameters")["model"]
-    ]
-    assert names
-    expect(page.get_by_role("table", name="Fitted model of Left").locator("th")).to_have_text(names)
+    model = page.get_by_role("table", name="Fitted model of Left")
+    expect(model.locator("th")).to_have_count(len(service.get(tones, "parameters")["model"]))
+    expect(model.get_by_role("row", name="Gamma shape of the noise")).to_contain_text("4 tapers")
+    expect(page.get_by_role("row", name="Smoothing lag")).to_contain_text("8 windows")
 
 
 def test_the_spectral_edge_is_drawn_over_an_eeg_and_fades_in_suppression(page, service):
@@ -198,6 +203,10 @@ def test_the_spectral_edge_is_drawn_over_an_eeg_and_fades_in_suppression(page, s
     whitest = picture.min(axis=-1).max(axis=0)
     assert whitest[int(0.9 * len(whitest))] < 0.6 < whitest[len(whitest) // 2]
 
+    page.get_by_role("button", name="Display").click()
+    page.get_by_role("switch", name="Spectral edge").uncheck()
+    eventually(page, lambda: np.isfinite(column_at(pixels(page), 0.5)).all())
+
 
 def test_the_mains_track_is_in_millihertz_and_zooms_to_a_harmonic(page, service):
     samples, _ = mains_hum(90, mains=50.03, drift=1e-5, snr=30)
@@ -205,6 +214,7 @@ def test_the_mains_track_is_in_millihertz_and_zooms_to_a_harmonic(page, service)
     open_stream(page, service, "hum", span=60)
     page.locator(".track .u-over").hover()
     smoothed = page.locator(".track .key li", has_text="Smoothed").locator("b")
+    expect(smoothed).to_be_visible()
     assert float(smoothed.inner_text()) == pytest.approx(30, abs=1.5)
 
     page.get_by_role("button", name="Zoom to 200 Hz").click()
@@ -221,7 +231,9 @@ def test_names_stay_text_and_within_the_screen(page, service):
     expect(page.get_by_role("heading", name=f"{channel} · log-DBMT")).to_be_visible()
     expect(page.get_by_role("heading", level=1)).to_have_text(name)
     expect(page.get_by_role("list", name="Active alerts")).to_contain_text(f"<b>loud{channel}")
-    assert page.locator("main").locator("img, script, .alerts b").count() == 0
+    service.http.post(stream_path(name, "markers"), json={"text": "<img src=y>", "time": NOON})
+    expect(page.get_by_role("list", name="Alerts and markers")).to_contain_text("<img src=y>")
+    assert page.locator("main").locator("img, script, strong b").count() == 0
     page.evaluate("location.hash = 'stream=another'")
     expect(page.get_by_role("link", name=f"Alert on {name}")).to_be_in_viewport(ratio=1)
 

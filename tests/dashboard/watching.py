@@ -5,18 +5,19 @@ import io
 import threading
 import time
 from contextlib import contextmanager
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import numpy as np
 from matplotlib import colormaps, image
 from playwright.sync_api import expect
+from scipy.spatial import KDTree
 
 from livetaper_client import Publisher
 from tests.running import stream_path, wait_for
 
 RATE = 100
 NOON = 1_700_049_600  # 12:00:00 UTC
-VIRIDIS = colormaps["viridis"](np.arange(256))[:, :3]
+_VIRIDIS = KDTree(colormaps["viridis"](np.arange(256))[:, :3])
 
 _COPY_PLOT = """(figure) => {
   const canvas = figure.querySelector("canvas");
@@ -77,16 +78,26 @@ def open_stream(page, service, name, **view):
     expect(page.locator(".spectrum .summary")).to_contain_text(":")  # a window's time
 
 
-def pixels(page, figure=".spectrogram.psd"):
-    """(rows from the bottom up, columns, RGB) of a plot's area."""
+def link_of(page):
+    return dict(parse_qsl(urlsplit(page.url).fragment))
+
+
+def pixels(page, figure=".spectrogram.psd", channels=3):
+    """(rows from the bottom up, columns, RGB) of a plot's area. A fourth channel is opacity."""
     png = base64.b64decode(page.locator(figure).evaluate(_COPY_PLOT).partition(",")[2])
-    return image.imread(io.BytesIO(png))[::-1, :, :3]
+    return image.imread(io.BytesIO(png))[::-1, :, :channels]
+
+
+def spot(page, across, down=0.5, figure=".spectrogram.psd >> nth=0"):
+    """The page's x and y at shares of a plot's width and height."""
+    box = page.locator(f"{figure} >> .u-over").bounding_box()
+    return box["x"] + across * box["width"], box["y"] + down * box["height"]
 
 
 def shades(colours):
     """Where colours lie on Matplotlib's viridis, from 0 to 1. NaN for one that is not on it."""
-    distances = np.linalg.norm(colours[..., None, :] - VIRIDIS, axis=-1)
-    return np.where(distances.min(axis=-1) < 0.03, distances.argmin(axis=-1) / 255, np.nan)
+    distances, places = _VIRIDIS.query(colours)
+    return np.where(distances < 0.03, places / 255, np.nan)
 
 
 def column_at(picture, fraction):

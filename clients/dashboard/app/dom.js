@@ -40,6 +40,30 @@ export function setList(element, items, build) {
   element.replaceChildren(...items.map(build));
 }
 
+/**
+ * Do something that the service may refuse, and say why in `outcome` if it does.
+ * @param {Element} outcome @param {() => Promise<unknown>} action
+ */
+export async function attempt(outcome, action) {
+  outcome.textContent = "";
+  try {
+    await action();
+  } catch (error) {
+    outcome.textContent = /** @type {Error} */ (error).message;
+  }
+}
+
+/** Where `attempt` writes. */
+export function refusal() {
+  return el("p", { class: "refusal", role: "alert" });
+}
+
+/** @param {string} label @param {[value: string, text: string][]} choices */
+export function select(label, choices) {
+  const options = choices.map(([value, text]) => el("option", { value }, text));
+  return el("select", { "aria-label": label }, ...options);
+}
+
 /** Show a modal dialog, which goes away for good when closed. @param {string} title @param {Node[]} content */
 export function openDialog(title, ...content) {
   const close = button("Close", () => dialog.close());

@@ -1,32 +1,15 @@
 /** What follows from a stream's description, as `GET /v1/streams` gives it. */
 
 /**
- * @typedef {object} Alert
- * @property {string} name
- * @property {string} message
- * @property {string | null} channel
- * @property {number} time
- *
- * @typedef {object} Description
- * @property {string} name
- * @property {"waiting" | "live" | "stalled" | "ended"} state
- * @property {number} created
- * @property {number | null} run
- * @property {Record<string, any>} settings
- * @property {string[]} channels
- * @property {string | null} unit
- * @property {number[]} freqs
- * @property {Record<string, any>} counters
- * @property {number | null} sample_rate
- * @property {{filtered: number, smoothed: number}} next_index
- * @property {number | null} last_time
- * @property {number | null} idle_seconds
- * @property {Alert[]} alerts
- *
+ * @typedef {import("../client/index.js").Alert} Alert
+ * @typedef {Required<import("../client/index.js").Settings>} Settings
+ * @typedef {Omit<import("../client/index.js").Description, "settings"> & {settings: Settings}} Description
  * @typedef {[number, number]} Range
  */
 
 const REFUSAL_SECONDS = 60;
+// An ENF point is final at most 30 s after its time.
+const UNSMOOTHED_POINT_SECONDS = 60;
 
 /** The spans on offer, in seconds. */
 export const SPANS = [60, 300, 600, 1800, 3600, 10_800, 43_200];
@@ -47,7 +30,33 @@ export function refusalOf({ counters, state }) {
 /** Seconds from one window to the next. @param {Description} stream */
 export function hopOf({ settings, sample_rate: rate }) {
   if (!rate) return settings.window ?? 2;
-  return Math.max(1, Math.round(settings.window * rate * (1 - settings.overlap))) / rate;
+  return Math.max(1, Math.round((settings.window ?? 2) * rate * (1 - settings.overlap))) / rate;
+}
+
+/** How far back from the newest window an estimate may still change. @param {Description} stream */
+export function unsettledSeconds(stream) {
+  const { lag, smooth_every, preset } = stream.settings;
+  const ofFrames = (lag + smooth_every + 1) * hopOf(stream);
+  return Math.max(ofFrames, preset === "enf" ? UNSMOOTHED_POINT_SECONDS : 0);
+}
+
+/** The times that history holds. @param {Description} stream @param {number} [newest] The end of what has come since. @returns {Range} */
+export function extentOf(stream, newest) {
+  const { filtered, smoothed, summaries, coarse_summaries } = stream.reach;
+  const half = hopOf(stream) / 2;
+  const end = newest ?? (stream.last_time ?? Date.now() / 1000) + half;
+  const firsts = [filtered, smoothed, summaries, coarse_summaries].map((time) => time ?? Infinity);
+  return [Math.min(...firsts, end - half) - half, end];
+}
+
+/** @param {Description} stream */
+export function hasSamples({ settings, reach }) {
+  return settings.keep_samples || reach.samples !== null;
+}
+
+/** The active alerts that nobody has acknowledged. @param {Description} stream */
+export function unseenAlerts({ alerts }) {
+  return alerts.filter(({ acknowledged }) => !acknowledged);
 }
 
 /**

@@ -1,23 +1,28 @@
 /** The list of streams, asked for again and again. The answers also show that the service is there. */
 
-import { ServiceError } from "../connection.js";
+import { Client, ServiceError } from "../client/index.js";
 
 /** @typedef {import("./description.js").Description} Description */
 
 const POLL_MS = 1500;
+const SHORTEST_POLL_MS = 200;
 const TIMEOUT_MS = 10_000;
 const LONGEST_SILENCE_MS = 6000;
 
 export class Directory {
   /** Undefined until the first answer. @type {Description[] | undefined} */ streams;
   /** @type {Error | undefined} */ fault;
+  /** @type {boolean | undefined} */ mayWrite;
   #heardAt = Date.now();
   /** @type {Map<string, {next: number, at: number}>} */ #progress = new Map();
-  #stop = new AbortController();
+  #isClosed = false;
+  #wake = () => {};
+  #token;
 
-  /** @param {import("../connection.js").Connection} connection @param {() => void} onChange */
-  constructor(connection, onChange) {
-    this.connection = connection;
+  /** @param {string | undefined} token @param {() => void} onChange */
+  constructor(token, onChange) {
+    this.client = new Client({ token });
+    this.#token = token;
     this.#poll(onChange);
   }
 
@@ -39,26 +44,40 @@ export class Directory {
     return (performance.now() - (this.#progress.get(stream.name)?.at ?? 0)) / 1000;
   }
 
+  /** For when something is known to have changed. */
+  refresh() {
+    this.#wake();
+  }
+
   close() {
-    this.#stop.abort();
+    this.#isClosed = true;
   }
 
   /** @param {() => void} onChange */
   async #poll(onChange) {
-    while (!this.#stop.signal.aborted && !this.needsToken) {
+    while (!this.#isClosed && !this.needsToken) {
+      const woken = new Promise((resolve) => (this.#wake = () => resolve(null)));
       try {
-        const response = await this.connection.fetch(
-          "v1/streams",
-          {},
-          AbortSignal.timeout(TIMEOUT_MS),
-        );
-        this.#accept((await response.json()).streams);
+        const signal = AbortSignal.timeout(TIMEOUT_MS);
+        const streams = await this.client.streams({ signal });
+        this.mayWrite ??= await this.#askIfMayWrite(signal);
+        this.#accept(/** @type {Description[]} */ (streams));
       } catch (error) {
         this.fault = /** @type {Error} */ (error);
       }
       onChange();
-      await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+      await sleep(SHORTEST_POLL_MS);
+      await Promise.race([woken, sleep(POLL_MS - SHORTEST_POLL_MS)]);
     }
+  }
+
+  /** @param {AbortSignal} signal */
+  async #askIfMayWrite(signal) {
+    if (!this.#token) return true;
+    const headers = { Authorization: `Bearer ${this.#token}` };
+    return (
+      (await fetch("v1/dashboard/may-write", { method: "POST", headers, signal })).status !== 403
+    );
   }
 
   /** @param {Description[]} streams */
@@ -74,4 +93,9 @@ export class Directory {
     this.#heardAt = Date.now();
     this.fault = undefined;
   }
+}
+
+/** @param {number} ms */
+function sleep(ms) {
+  return new Promise((resolve) => setTimeout(resolve, ms));
 }

@@ -15,10 +15,10 @@ const GRACE_SECONDS = 5;
 /**
  * @param {import("./description.js").Description} stream
  * @param {import("./directory.js").Directory} directory
- * @param {import("./feed.js").Feed} feed
+ * @param {import("./present.js").Now} now
  * @returns {Freshness}
  */
-export function freshnessOf(stream, directory, feed) {
+export function freshnessOf(stream, directory, now) {
   if (directory.isOffline) {
     return stale("Offline", `No connection for ${duration(directory.secondsSinceHeard)}`);
   }
@@ -32,10 +32,10 @@ export function freshnessOf(stream, directory, feed) {
   if (unmoved > 2 * hopOf(stream) + GRACE_SECONDS) {
     return stale("Delayed", `No new spectrum for ${duration(unmoved)}`);
   }
-  const behind = Math.max(feed.secondsBehind, stream.counters.ingest_lag_seconds);
+  const behind = stream.counters.ingest_lag_seconds;
   if (behind > GRACE_SECONDS) return stale("Delayed", `Running ${duration(behind)} behind`);
   // The last run's numbers may be another patient's.
-  if (stream.last_time === null || (feed.latest?.run ?? Infinity) < (stream.run ?? 0)) {
+  if (now.isStarting) {
     return { state: "waiting", label: "Starting", notice: "Filling the first window" };
   }
   return { state: "live", label: "Live", notice: "" };

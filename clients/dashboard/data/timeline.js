@@ -1,50 +1,42 @@
+/** Slices or points in order of time. Each change makes a new list, so the plots know to draw again. */
+
+/** @typedef {import("./columns.js").Timed} Timed */
+
+const SLACK_SECONDS = 1e-3;
+
 /**
- * Columns or points in order, one per index, the smoothed one taking the filtered one's place.
- * Trimming to the span on show is what keeps a page's memory flat.
- * @template {import("./samples.js").Timed} T
+ * A smoothed item takes the filtered one's place, and a later run's takes an earlier one's.
+ * @template {Timed} T @param {T[]} items @param {T} item
  */
-export class Timeline {
-  /** @type {T[]} */ items = [];
+export function withItem(items, item) {
+  const before = items.findLastIndex(({ start }) => start <= item.time);
+  const held = items[before];
+  if (!held || item.time >= held.end) return items.toSpliced(before + 1, 0, item);
+  const isNewer = held.index === item.index ? item.kind === "smoothed" : true;
+  return isNewer ? items.with(before, item) : items;
+}
 
-  /** @param {number} step One smoothed item is kept in this many. */
-  constructor(step = 1) {
-    this.step = step;
-  }
+/** This is what keeps a page's memory flat. @template {Timed} T @param {T[]} items @param {number} start */
+export function from(items, start) {
+  return items[0]?.end < start ? items.filter(({ end }) => end >= start) : items;
+}
 
-  /** @param {T} item */
-  add(item) {
-    const before = this.items.findLastIndex((held) => held.index <= item.index);
-    const held = this.items[before];
-    if (held?.index !== item.index) this.items.splice(before + 1, 0, item);
-    else if (held.kind === "filtered") this.items[before] = item;
-  }
+/** @template {Timed} T @param {T[]} under @param {T[]} over It replaces the times that it spans. */
+export function overlay(under, over) {
+  if (!over.length) return under;
+  const [start, end] = [over[0].start, over[over.length - 1].end];
+  return [...under.filter((x) => x.time < start), ...over, ...under.filter((x) => x.time > end)];
+}
 
-  /** Thin the items, and drop those outside a range of time. @param {number} start @param {number} end */
-  trim(start, end) {
-    /** @type {T[]} */
-    const kept = [];
-    const newest = this.items.at(-1);
-    const lastFinal = this.items.findLast(({ kind }) => kind === "smoothed")?.index ?? -1;
-    for (const item of this.items) {
-      if (item.end <= start || item.start >= end) continue;
-      if (item.kind === "filtered" && item.index < lastFinal) continue; // its successor was thinned out
-      // A new run may go back in time, as when a file is played again. The later run wins.
-      while (kept.length && kept[kept.length - 1].time >= item.time) kept.pop();
-      const previous = kept.at(-1);
-      const isNear = previous?.run === item.run && item.index - previous.index < this.step;
-      if (isNear && item.kind === "smoothed" && item !== newest) {
-        previous.end = Math.max(previous.end, item.end);
-        continue;
-      }
-      if (previous) previous.end = Math.min(previous.end, item.start);
-      kept.push(item);
-    }
-    this.items = kept;
-  }
+/** The item that covers an instant. @template {Timed} T @param {T[]} items @param {number} time */
+export function itemAt(items, time) {
+  const item = items.findLast(({ start }) => start <= time);
+  return item && time <= item.end + SLACK_SECONDS ? item : undefined;
+}
 
-  /** The item that covers an instant. @param {number} time */
-  at(time) {
-    const item = this.items.findLast(({ start }) => start <= time);
-    return item && time <= item.end + 1e-3 ? item : undefined;
-  }
+/** @template {Timed} T @param {T[]} items @param {[number, number]} times */
+export function within(items, [start, end]) {
+  return items.filter(
+    (item) => item.end > start + SLACK_SECONDS && item.start < end - SLACK_SECONDS,
+  );
 }

@@ -1,6 +1,6 @@
 /** A uPlot chart that fills its element and follows the theme and the text size. */
 
-import { clock, day, fixed } from "../app/format.js";
+import { clock, day, fixed, isElapsed } from "../app/format.js";
 import uPlot from "../vendor/uplot/uPlot.esm.js";
 
 /**
@@ -9,16 +9,18 @@ import uPlot from "../vendor/uplot/uPlot.esm.js";
  *
  * @typedef {object} Look
  * @property {number} rem
+ * @property {number} left The margins of every plot against time, so that they line up.
+ * @property {number} right
+ * @property {boolean} isNarrow Whether the margins have no room for units.
  * @property {(rems: number) => number} margin Whole pixels, so that a raster meets its axes exactly.
  * @property {(name: string) => string} colour
  * @property {(scale?: number) => string} font
  */
 
-// In rem, and the same for every plot against time, so that they line up.
-const LEFT_MARGIN = 3.9;
-export const RIGHT_MARGIN = 4.6;
-
-const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600];
+const TIME_STEPS = [
+  1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600,
+].concat([0.5, 1, 2, 7, 14, 30, 90, 180].map((days) => days * 86_400));
+const NARROW_MARGIN_REMS = 3;
 
 export class Chart {
   /** @type {uPlot | undefined} */ plot;
@@ -97,21 +99,29 @@ export function axis({ rem, margin, colour, font }, more = {}) {
 export function valueAxis(look, label) {
   /** @type {uPlot.Axis.Space} */
   const space = (_plot, _axis, _least, _most, height) => Math.max(1.25 * look.rem, height / 9);
-  return axis(look, { label, size: look.margin(LEFT_MARGIN - 1), space });
+  if (look.isNarrow || !label) return axis(look, { size: look.left, space });
+  return axis(look, { label, size: look.left - look.margin(1), space });
 }
 
-/** Local time of day, with the date at midnight. @param {Look} look @param {uPlot.Axis} [more] */
-export function timeAxis(look, more = {}) {
+/** Local time of day, with the date at midnight, or elapsed time. @param {Look} look @param {boolean} isLabelled */
+export function timeAxis(look, isLabelled) {
   return axis(look, {
-    size: look.margin(1.6),
-    space: 5 * look.rem,
+    size: look.margin(isLabelled ? 1.6 : 0.5),
+    space: (look.isNarrow ? 4.2 : 5) * look.rem,
     incrs: TIME_STEPS,
+    splits: (_plot, _axis, start, end, step) => {
+      const zone = isElapsed(start) ? 0 : 60 * new Date(1000 * start).getTimezoneOffset();
+      const first = zone + step * Math.ceil((start - zone) / step);
+      const length = Math.floor((end - first) / step) + 1;
+      return Array.from({ length }, (_, n) => first + n * step);
+    },
     values: (_plot, ticks, _axis, _space, step) =>
       ticks.map((tick) => {
-        if (clock(tick) === "00:00:00") return day(tick).replace(/ \d+$/, "");
+        if (!isLabelled) return "";
+        if (isElapsed(tick)) return clock(tick);
+        if (clock(tick) === "00:00:00" || step >= 86_400) return day(tick).replace(/ \d+$/, "");
         return clock(tick).slice(0, step < 60 ? 8 : 5);
       }),
-    ...more,
   });
 }
 
@@ -154,8 +164,14 @@ function tickLabel(tick, step) {
 function look() {
   const style = getComputedStyle(document.documentElement);
   const rem = parseFloat(style.fontSize);
+  const [left, right] = ["left", "right"].map((side) =>
+    parseFloat(style.getPropertyValue(`--${side}-margin`)),
+  );
   return {
     rem,
+    left: Math.round(left * rem),
+    right: Math.round(right * rem),
+    isNarrow: right < NARROW_MARGIN_REMS,
     margin: (rems) => Math.round(rems * rem),
     colour: (name) => style.getPropertyValue(`--${name}`),
     font: (scale = 1) => `${Math.round(0.78 * rem * scale)}px ${style.fontFamily}`,
@@ -164,6 +180,7 @@ function look() {
 
 function styleKey() {
   const root = document.documentElement;
-  const rem = Math.round(parseFloat(getComputedStyle(root).fontSize));
-  return [root.dataset.theme, rem, devicePixelRatio, document.fonts.status].join();
+  const style = getComputedStyle(root);
+  const sizes = [Math.round(parseFloat(style.fontSize)), style.getPropertyValue("--left-margin")];
+  return [root.dataset.theme, sizes, devicePixelRatio, document.fonts.status].join();
 }

@@ -1,7 +1,5 @@
 /** From decibels to colour. */
 
-import { hasNoSignal, isSpoiled } from "../data/samples.js";
-
 /** @typedef {import("../data/description.js").Range} Range */
 
 /** Evenly spaced stops of viridis (CC0), which is perceptually uniform. */
@@ -23,28 +21,25 @@ export const PALETTE = new Uint32Array(
 const ROUND_TO = 5;
 const NARROWEST = 20;
 const WIDEST = 80;
+const HEADROOM = 25;
 
 /**
  * The colour bar's ends for some columns. Flagged columns have no say and the rest vote by rank,
- * so a flat or wild window can't move it. It keeps `current` while that is near enough.
- * @param {import("../data/samples.js").Column[]} columns @param {Range} [current]
+ * so a flat or wild window can't move it far. The top leaves room for the strongest, so that an
+ * event keeps its detail. It keeps `current` while that is near enough.
+ * @param {import("../data/columns.js").Column[]} columns @param {Range} [current]
  * @returns {Range}
  */
 export function automaticLevels(columns, current = [0, NARROWEST]) {
-  const measured = columns.filter((column) => !hasNoSignal(column) && Number.isFinite(column.peak));
-  const clean = measured.filter((column) => !isSpoiled(column));
-  const voters = clean.length ? clean : measured;
-  if (!voters.length) return current;
-  const top = quantile(
-    voters.map(({ peak }) => peak),
-    0.9,
-  );
-  const audible = voters.filter(({ peak }) => peak > top - WIDEST);
+  const measured = columns.filter(({ extremes }) => Number.isFinite(extremes[1]));
+  const clean = measured.filter(({ isSpoiled }) => !isSpoiled);
+  const votes = (clean.length ? clean : measured).map(({ extremes }) => extremes);
+  if (!votes.length) return current;
+  const peaks = votes.map(([, peak]) => peak);
+  const top = Math.min(quantile(peaks, 1), quantile(peaks, 0.9) + HEADROOM);
+  const floors = votes.filter(([, peak]) => peak > top - WIDEST).map(([floor]) => floor);
   // Not the lowest floors: a spell of suppression should look dark, not wash out the rest.
-  const floor = quantile(
-    audible.map((column) => column.floor),
-    0.4,
-  );
+  const floor = quantile(floors, 0.4);
   const spare = Math.max(0, NARROWEST - (top - floor)) / 2;
   const [low, high] = [Math.max(top - WIDEST, floor - spare), top + spare];
   if (Math.abs(low - current[0]) < ROUND_TO && Math.abs(high - current[1]) < ROUND_TO)

@@ -2,7 +2,7 @@
 
 /**
  * The times, then one series per reader, with a break wherever time is not covered.
- * @template {import("../data/samples.js").Timed} Item
+ * @template {import("../data/columns.js").Timed} Item
  * @param {Item[]} items
  * @param {((item: Item, n: number, items: Item[]) => number | null | undefined)[]} readers
  */
@@ -11,7 +11,7 @@ export function seriesOf(items, readers) {
   const [times, ...series] = [[], ...readers.map(() => [])];
   items.forEach((item, n) => {
     const previous = items[n - 1];
-    if (previous && (previous.run !== item.run || item.start > previous.end + 1e-3)) {
+    if (previous && item.start - previous.end > (item.end - item.start) / 4) {
       times.push((previous.time + item.time) / 2);
       for (const values of series) values.push(null);
     }

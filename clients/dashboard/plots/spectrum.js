@@ -1,6 +1,5 @@
-/** One window's spectrum with its interval. */
+/** The spectrum at one time: one channel's with its interval, or each side's. */
 
-import { hasNoSignal } from "../data/samples.js";
 import { BAND_EDGE, Chart, axis, line, valueAxis } from "./chart.js";
 import { finiteOrNull } from "./series.js";
 
@@ -12,8 +11,8 @@ export class Spectrum {
   /** @type {Range} */ #band = [0, 1];
   /** @type {Range} */ #levels = [0, 1];
 
-  /** @param {HTMLElement} host @param {string} unit */
-  constructor(host, unit) {
+  /** @param {HTMLElement} host @param {string} unit @param {string[]} colours Of each lane's line. */
+  constructor(host, unit, colours) {
     this.chart = new Chart(host, (look) => ({
       padding: [look.margin(0.5), look.margin(1.2), 0, 0],
       scales: {
@@ -30,20 +29,26 @@ export class Spectrum {
         { ...BAND_EDGE, auto: false },
         { ...BAND_EDGE, auto: false },
         { ...line(look.colour("muted"), look.rem / 16), auto: false },
-        line(look.colour("accent"), look.rem / 11),
+        ...colours.map((colour) => line(look.colour(colour), look.rem / 11)),
       ],
       bands: [{ series: [1, 2], fill: `${look.colour("accent")}38` }],
     }));
   }
 
-  /** @param {import("../data/samples.js").Column | undefined} column @param {Range} band @param {Range} levels */
-  draw(column, band, levels) {
+  /** @param {(import("../data/columns.js").Column | undefined)[]} columns One for each line. @param {Range} band @param {Range} levels */
+  draw(columns, band, levels) {
     this.#band = band;
     this.#levels = levels;
-    this.chart.draw([column, column?.lower, ...band, ...levels], () => {
-      if (!column || hasNoSignal(column)) return [[], [], [], [], []];
-      const { freqs, upper, lower, multitaper, psd } = column;
-      const series = [upper, lower, multitaper, psd].map((spectrum) =>
+    this.chart.draw([...columns, ...band, ...levels], () => {
+      const freqs = Array.from(columns[0]?.slice.freqs ?? []);
+      const alone = columns.length === 1 && columns[0]?.channelCount === 1 ? columns[0] : undefined;
+      const spectra = [
+        alone?.levels("upper"),
+        alone?.levels("lower"),
+        alone?.levels("multitaper"),
+        ...columns.map((column) => column?.levels()),
+      ];
+      const series = spectra.map((spectrum) =>
         // A power of zero is minus infinity in decibels: far below the axis, not missing.
         freqs.map((_, bin) => finiteOrNull(Math.max(spectrum?.[bin] ?? NaN, levels[0] - 200))),
       );

@@ -2,12 +2,13 @@
 
 import { el, setList } from "../app/dom.js";
 import { linkTo } from "../app/link.js";
+import { unseenAlerts } from "../data/description.js";
 
 const MOST_LINKS = 3;
 
 /** @param {HTMLElement} list @param {import("../data/description.js").Description[]} unseen */
 export function renderAlertLinks(list, unseen) {
-  const names = unseen.filter(({ alerts }) => alerts.length).map(({ name }) => name);
+  const names = unseen.filter((stream) => unseenAlerts(stream).length).map(({ name }) => name);
   const links = names.slice(0, MOST_LINKS).map((name) => [`Alert on ${name}`, name]);
   const [next] = names.slice(MOST_LINKS);
   if (next !== undefined) links.push([`and ${names.length - MOST_LINKS} more`, next]);

@@ -1,6 +1,6 @@
-/** The instant that the user points at, by mouse, finger or arrow keys, shared by the time plots. */
+/** The lines at the pinned instant and at the pointer, the pointer's readout, and the keys. */
 
-import { el } from "../app/dom.js";
+import { el, setText } from "../app/dom.js";
 
 /** @typedef {import("../plots/chart.js").Chart} Chart */
 
@@ -14,65 +14,52 @@ const KEY_MOVES = new Map([
 ]);
 
 export class Cursor {
-  /** Null follows the newest window. @type {number | null} */ time = null;
-  /** Set by a click, a tap or a key, and then the pointer's leaving doesn't clear it. */
-  #isPinned = false;
-  /** @type {Map<Chart, HTMLElement>} */ #lines = new Map();
-  #redraw;
+  /** @type {Map<Chart, HTMLElement[]>} */ #lines = new Map();
+  #readout = el("output", { class: "readout", "aria-live": "off" });
 
-  /** @param {() => void} redraw */
-  constructor(redraw) {
-    this.#redraw = redraw;
+  /** @param {Chart} chart */
+  attach(chart) {
+    this.#lines.set(chart, [el("div", { class: "cursor pinned" }), el("div", { class: "cursor" })]);
   }
 
-  /** @param {HTMLElement} host @param {Chart} chart */
-  attach(host, chart) {
-    this.#lines.set(chart, el("div", { class: "cursor" }));
-    /** @param {MouseEvent} event */
-    const timeOf = ({ clientX }) => {
-      const area = chart.plot?.over.getBoundingClientRect();
-      if (!chart.plot || !area || clientX < area.left || clientX > area.right) return null;
-      return chart.plot.posToVal(clientX - area.left, "x");
-    };
-    host.addEventListener("pointermove", (event) => {
-      const isFinger = event.pointerType === "touch";
-      if (isFinger || !this.#isPinned) this.#move(timeOf(event), isFinger);
-    });
-    host.addEventListener("click", (event) => this.#move(timeOf(event), !this.#isPinned));
-    host.addEventListener("pointerleave", () => this.#isPinned || this.#move(null, false));
-  }
-
-  /** @param {HTMLElement} element @param {() => {time: number}[]} columns */
-  takeKeys(element, columns) {
-    element.tabIndex = 0;
-    element.addEventListener("keydown", (event) => {
-      if (event.key === "Escape") return this.#move(null, false);
-      const [move, stops] = [KEY_MOVES.get(event.key), columns()];
-      if (!move || !stops.length || event.altKey || event.metaKey) return;
-      event.preventDefault();
-      const from = stops.findLastIndex(({ time }) => time <= (this.time ?? Infinity));
-      this.#move(stops[Math.max(0, Math.min(stops.length - 1, from + move))].time, true);
-    });
-  }
-
-  /** @param {[number, number]} times What the plots show. The cursor goes when it scrolls out. */
-  render([start, end]) {
-    if (this.time !== null && (this.time < start || this.time > end)) {
-      this.time = null;
-      this.#isPinned = false;
-    }
-    for (const [chart, line] of this.#lines) {
-      if (line.parentNode !== chart.plot?.over) chart.plot?.over.append(line);
-      line.hidden = this.time === null;
-      line.classList.toggle("pinned", this.#isPinned);
-      line.style.left = `${(100 * ((this.time ?? start) - start)) / (end - start)}%`;
+  /** @param {(number | null)[]} instants The pinned one and the pointer's. @param {[number, number]} times */
+  render(instants, [start, end]) {
+    for (const [chart, lines] of this.#lines) {
+      lines.forEach((line, n) => {
+        const across = ((instants[n] ?? NaN) - start) / (end - start);
+        if (line.parentNode !== chart.plot?.over) chart.plot?.over.append(line);
+        line.hidden = !(across >= 0 && across <= 1);
+        line.style.left = `${100 * across}%`;
+      });
     }
   }
 
-  /** @param {number | null} time @param {boolean} pin */
-  #move(time, pin) {
-    this.time = time;
-    this.#isPinned = pin && time !== null;
-    this.#redraw();
+  /** @param {import("./gestures.js").Spot | null} spot @param {string} text */
+  readOut(spot, text) {
+    const area = spot?.host.querySelector(".u-over");
+    if (!spot || !area || !text) return this.#readout.remove();
+    if (this.#readout.parentNode !== area) area.append(this.#readout);
+    setText(this.#readout, text);
+    const beside = (/** @type {number} */ place) =>
+      place > 0.5 ? "calc(-100% - 0.6rem)" : "0.6rem";
+    Object.assign(this.#readout.style, {
+      left: `${100 * spot.across}%`,
+      top: `${100 * spot.depth}%`,
+      translate: `${beside(spot.across)} ${beside(spot.depth)}`,
+    });
   }
+}
+
+/**
+ * What a key does to the cursor; undefined for any other key.
+ * @param {KeyboardEvent} event @param {number | null} cursor @param {{time: number}[]} stops
+ * @returns {Partial<import("../app/link.js").View> | undefined}
+ */
+export function changeForKey({ key, altKey, metaKey }, cursor, stops) {
+  if (key === "Escape") return { cursor: null };
+  if (key === "Enter") return { trace: true };
+  const move = KEY_MOVES.get(key);
+  if (!move || !stops.length || altKey || metaKey) return undefined;
+  const from = stops.findLastIndex(({ time }) => time <= (cursor ?? Infinity));
+  return { cursor: stops[Math.max(0, Math.min(stops.length - 1, from + move))].time };
 }

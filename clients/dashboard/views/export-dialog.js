@@ -2,27 +2,28 @@
 
 import { button, el, openDialog } from "../app/dom.js";
 import { moment, significant } from "../app/format.js";
-import { routeOf } from "../data/description.js";
+import { hasSamples, routeOf } from "../data/description.js";
 
 const SAVE_WITHIN_MS = 60_000;
 
 /**
- * @param {import("../connection.js").Connection} connection
+ * @param {import("../client/index.js").Client} client
  * @param {import("../data/description.js").Description} stream
- * @param {import("../data/feed.js").Selection} selection @param {[number, number]} times
+ * @param {import("../data/selection.js").Selection} selection
  */
-export function openExport(connection, stream, { channel, band }, [start, end]) {
+export function openExport(client, stream, { layout, channels, band, times: [start, end] }) {
   const everything = el("input", { type: "checkbox" });
   const outcome = el("p", { class: "summary", role: "status" });
   const cancel = new AbortController();
 
   /** @param {string} format */
   const save = async (format) => {
-    const choice = everything.checked ? {} : { channel, band_low: band[0], band_high: band[1] };
+    const shown = { channel: layout ? undefined : channels, band_low: band[0], band_high: band[1] };
+    const choice = everything.checked || format === "edf" ? {} : shown;
     const query = { format, start, end, ...choice };
     outcome.textContent = "Preparing the file…";
     try {
-      const response = await connection.fetch(routeOf(stream, "export"), query, cancel.signal);
+      const response = await client.fetch(routeOf(stream, "export"), query, cancel.signal);
       const href = URL.createObjectURL(await response.blob());
       el("a", { href, download: `${stream.name}.${format}` }).click();
       setTimeout(() => URL.revokeObjectURL(href), SAVE_WITHIN_MS);
@@ -38,7 +39,7 @@ export function openExport(connection, stream, { channel, band }, [start, end]) 
     el(
       "p",
       {},
-      `Every smoothed spectrum of ${channel}, ${hertz} Hz, from ${moment(start)} to ${moment(end)}.`,
+      `Every smoothed spectrum of ${layout ? "every channel" : channels[0]}, ${hertz} Hz, from ${moment(start)} to ${moment(end)}.`,
     ),
     el("label", { class: "check" }, everything, "All channels and frequencies"),
     el(
@@ -46,6 +47,7 @@ export function openExport(connection, stream, { channel, band }, [start, end]) 
       { class: "actions" },
       button("Save as CSV", () => save("csv")),
       button("Save as NumPy npz", () => save("npz")),
+      hasSamples(stream) ? button("Save the signal as EDF", () => save("edf")) : "",
     ),
     outcome,
   );

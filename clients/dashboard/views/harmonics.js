@@ -4,7 +4,10 @@ import { el, setText } from "../app/dom.js";
 import { fixed } from "../app/format.js";
 import { binWidth } from "../data/description.js";
 
-/** @typedef {import("../data/description.js").Range} Range */
+/**
+ * @typedef {import("../data/description.js").Range} Range
+ * @typedef {import("../data/columns.js").Point} Point
+ */
 
 const FULL_SCALE_DB = 40;
 
@@ -32,11 +35,11 @@ export class Harmonics {
     this.#onZoom = onZoom;
   }
 
-  /** @param {import("../data/feed.js").Feed} feed @param {Range} band @param {boolean} isLive */
-  render({ points, latestPoint }, band, isLive) {
-    const locked = latestPoint?.mains ? latestPoint : points.items.findLast(({ mains }) => mains);
+  /** @param {Point[]} points Those on show. @param {Point | undefined} point The one to read. @param {Range} band */
+  render(points, point, band) {
+    const locked = point?.snr.length && point.mains ? point : points.findLast(({ mains }) => mains);
     if (locked?.mains && locked.mains !== this.#mains) this.#build(locked.mains, locked.snr.length);
-    for (const render of this.#renderers) render(band, (isLive && latestPoint?.snr) || []);
+    for (const render of this.#renderers) render(band, point?.snr ?? []);
   }
 
   /** @param {number} mains @param {number} count */

@@ -3,25 +3,23 @@
 import { el, setList } from "../app/dom.js";
 import { NONE, decibel, fixed, words } from "../app/format.js";
 import { binWidth } from "../data/description.js";
-import { isInSuppression, isSpoiled } from "../data/samples.js";
 import { decimalsOf } from "../plots/chart.js";
 
 /**
  * @typedef {import("../data/description.js").Description} Description
+ * @typedef {import("../data/columns.js").Column} Column
+ * @typedef {import("../data/columns.js").Point} Point
  * @typedef {[label: string, value: string, unit?: string, detail?: string, isDoubtful?: boolean]} Reading
  */
 
 /**
- * A number that is not current is not shown at all.
- * @param {HTMLElement} list @param {Description} stream @param {import("../data/feed.js").Feed} feed
- * @param {boolean} isLive @param {number} [most]
+ * Dashes where there is no column or point, as when it would not be current.
+ * @param {HTMLElement} list @param {Description} stream
+ * @param {{column?: Column, point?: Point}} source @param {number} [most]
  */
-export function renderReadings(list, stream, feed, isLive, most) {
-  const readings =
-    stream.settings.preset === "enf"
-      ? ofHum(isLive ? feed.latestPoint : undefined)
-      : ofFeatures(stream, isLive ? feed.latest : undefined);
-  list.classList.toggle("doubtful", isLive && feed.latest !== undefined && isSpoiled(feed.latest));
+export function renderReadings(list, stream, { column, point }, most) {
+  const readings = stream.settings.preset === "enf" ? ofHum(point) : ofFeatures(stream, column);
+  list.classList.toggle("doubtful", column?.isSpoiled ?? false);
   setList(list, readings.slice(0, most), ([label, value, unit = "", detail = "", isDoubtful]) => {
     const isKnown = value !== NONE;
     const number = el("dd", { class: "value" }, value, el("small", {}, isKnown ? unit : ""));
@@ -31,22 +29,28 @@ export function renderReadings(list, stream, feed, isLive, most) {
   });
 }
 
-/** @param {Description} stream @param {import("../data/samples.js").Column} [column] @returns {Reading[]} */
+/** @param {Description} stream @param {Column} [column] @returns {Reading[]} */
 function ofFeatures(stream, column) {
-  const { features = {}, flags = [] } = column ?? {};
+  const feature = (/** @type {string} */ name) => column?.feature(name) ?? null;
+  const isPooled = column !== undefined && column.channelCount > 1;
   const digits = decimalsOf(binWidth(stream.freqs));
   /** @type {(name: string) => Reading} */
   const powerIn = (name) => {
     const [value, lower, upper] = ["", "_lower", "_upper"].map((end) =>
-      decibel(features[`${name}_power${end}`]),
+      decibel(feature(`${name}_power${end}`)),
     );
     const label = name === "total" ? "Total power" : `${name} power`;
     return [label, fixed(value, 1), "dB", between(lower, upper, 1)];
   };
   /** @type {Reading} */
-  const peak = ["Peak frequency", fixed(features.peak_frequency, digits), "Hz"];
+  const peak = ["Peak frequency", fixed(feature("peak_frequency"), digits), "Hz"];
   /** @type {Reading} */
-  const quality = ["Signal quality", percent(features.quality), "%", flags.map(words).join(", ")];
+  const quality = [
+    "Signal quality",
+    percent(feature("quality")),
+    "%",
+    faultsOf(column) || (isPooled ? "worst lead" : ""),
+  ];
   if (stream.settings.preset !== "eeg") {
     return [
       peak,
@@ -55,21 +59,36 @@ function ofFeatures(stream, column) {
       ...Object.keys(stream.settings.bands).slice(0, 3).map(powerIn),
     ];
   }
-  const isSuppressed = column !== undefined && isInSuppression(column);
+  const isSuppressed = column?.isInSuppression ?? false;
   const edgeDetail = isSuppressed
     ? "unsure: suppression"
-    : between(features.spectral_edge_lower, features.spectral_edge_upper, 1);
+    : isPooled
+      ? "median lead"
+      : between(feature("spectral_edge_lower"), feature("spectral_edge_upper"), 1);
   return [
-    ["Spectral edge", fixed(features.spectral_edge, 1), "Hz", edgeDetail, isSuppressed],
-    ["Suppression", percent(features.suppression_ratio), "%", "of the last minute"],
+    ["Spectral edge", fixed(feature("spectral_edge"), 1), "Hz", edgeDetail, isSuppressed],
+    [
+      "Suppression",
+      percent(feature("suppression_ratio")),
+      "%",
+      isPooled ? "highest lead" : "of the last minute",
+    ],
     peak,
     quality,
     powerIn("total"),
-    ["Alpha / delta", fixed(features.alpha_delta_ratio, 2)],
+    ["Alpha / delta", fixed(feature("alpha_delta_ratio"), 2)],
   ];
 }
 
-/** @param {import("../data/samples.js").Point | undefined} point @returns {Reading[]} */
+/** Such as "2 of 3 leads unusable". @param {Column} [column] */
+export function faultsOf(column) {
+  if (!column) return "";
+  const [dead, all] = [column.deadChannels, column.channelCount];
+  if (all === 1 || !dead.length) return column.flags.map(words).join(", ");
+  return dead.length === 1 ? `${dead[0]} unusable` : `${dead.length} of ${all} leads unusable`;
+}
+
+/** @param {Point | undefined} point @returns {Reading[]} */
 function ofHum(point) {
   const { frequency = null, lower = null, upper = null, mains = null, snr = [] } = point ?? {};
   const isLocked = frequency !== null && mains !== null;

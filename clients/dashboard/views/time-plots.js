@@ -1,8 +1,10 @@
 /** A stream's spectrograms and trends, stacked on one time axis. */
 
 import { el, setText } from "../app/dom.js";
-import { estimatorName, fixed, powerUnit, words } from "../app/format.js";
-import { isInSuppression } from "../data/samples.js";
+import { clock, duration, estimatorName, fixed, powerUnit, words } from "../app/format.js";
+import { binWidth } from "../data/description.js";
+import { itemAt, within } from "../data/timeline.js";
+import { decimalsOf } from "../plots/chart.js";
 import { FLAG_COLOURS } from "../plots/marks.js";
 import { Spectrogram } from "../plots/spectrogram.js";
 import { Trend } from "../plots/trend.js";
@@ -12,103 +14,175 @@ import { TRACK_PLAN, featurePlans } from "./trend-plans.js";
 
 /**
  * @typedef {import("../data/description.js").Range} Range
- * @typedef {import("../data/description.js").Description} Description
- * @typedef {import("./figure.js").KeyEntry} KeyEntry
+ * @typedef {import("../data/columns.js").Lane} Lane
+ * @typedef {import("../data/selection.js").Selection} Selection
+ * @typedef {import("./gestures.js").Spot} Spot
+ * @typedef {{figure: Figure, spectrogram: Spectrogram, lanes: Lane[]}} Picture
  */
 
+// More lanes than this share one figure, and go without a frequency axis.
+const MOST_FIGURES = 3;
+
 export class TimePlots {
-  element = el("section", { class: "time-plots panel" });
+  element = el("div", { class: "figures" });
   /** @type {import("../plots/chart.js").Chart[]} */ #charts = [];
-  /** @type {(() => void)[]} */ #trendRenderers = [];
+  /** @type {Picture[]} */ #pictures = [];
+  /** @type {((times: Range, time: number | null) => void)[]} */ #trendRenderers = [];
+  #cursor = new Cursor();
   #stream;
   #feed;
-  #estimate;
   #plain;
 
   /**
-   * @param {Description} stream @param {import("../data/feed.js").Feed} feed
-   * @param {HTMLElement} notice @param {() => void} redraw @param {(band: Range | null) => void} onZoom
+   * @param {import("../data/description.js").Description} stream @param {import("../data/feed.js").Feed} feed
+   * @param {Selection["layout"]} layout @param {{lanes: Lane[], whole: Lane}} grouping
    */
-  constructor(stream, feed, notice, redraw, onZoom) {
+  constructor(stream, feed, layout, { lanes, whole }) {
     this.#stream = stream;
     this.#feed = feed;
-    this.cursor = new Cursor(redraw);
-    this.#estimate = this.#addSpectrogram("psd", "Spectrogram", onZoom);
-    this.#plain = this.#addSpectrogram("multitaper", "Plain multitaper", onZoom);
-    this.#plain.figure.setKey([{ label: "The same windows, each on its own", colour: "" }]);
-    const { host, picture } = this.#estimate.figure;
-    picture.append(notice);
-    host.ariaLabel = "Spectrogram. The arrow keys move the cursor.";
-    this.cursor.takeKeys(host, () => feed.columns.items);
-    featurePlans(stream).forEach((plan, n, plans) =>
-      this.#addTrend("trend", plan, () => feed.columns, n === plans.length - 1),
+    const groups = lanes.length > MOST_FIGURES ? [lanes] : lanes.map((lane) => [lane]);
+    this.#pictures = groups.map((group, n) =>
+      this.#addPicture(group, { array: "psd", isFirst: n === 0, isLast: n === groups.length - 1 }),
     );
-    if (stream.settings.preset === "enf") this.#addTrend("track", TRACK_PLAN, () => feed.points);
+    if (layout === null) {
+      this.#plain = this.#addPicture(lanes, { array: "multitaper", isFirst: false });
+      setText(this.#plain.figure.title, "Plain multitaper");
+    }
+    this.first = this.#pictures[0].figure;
+    this.first.host.ariaLabel =
+      "Spectrogram. The arrow keys move the cursor, and Enter shows the trace.";
+    this.first.host.tabIndex = 0;
+    featurePlans(stream, layout).forEach((plan, n, plans) => {
+      const items = () =>
+        plan.lines.map(({ lane }) => (lanes[lane ?? -1] ?? whole).columns(feed.slices));
+      this.#addTrend("trend", plan, items, n === plans.length - 1);
+    });
+    if (stream.settings.preset === "enf")
+      this.#addTrend("track", TRACK_PLAN, () => [feed.points, feed.points]);
   }
 
-  /** @param {import("../data/feed.js").Selection} selection @param {Range} levels */
-  render({ channel, band, compare }, levels) {
-    const { columns, range: times } = this.#feed;
+  /** The lane under a spot, if it is on a spectrogram. @param {Spot} spot */
+  laneAt({ host, depth }) {
+    const { lanes } = this.#pictureOf(host) ?? {};
+    return lanes?.[Math.max(0, Math.min(lanes.length - 1, Math.floor(depth * lanes.length)))];
+  }
+
+  /** @param {HTMLElement} host */
+  hasFrequencyAxis(host) {
+    return this.#pictureOf(host)?.lanes.length === 1;
+  }
+
+  /** @param {Selection} selection @param {Range} levels @param {number | null} pinned @param {Spot | null} spot */
+  render(selection, levels, pinned, spot) {
+    const { times, band, statistic, compare, isFine, layout } = selection;
     const unit = `${powerUnit(this.#stream.unit)}/Hz`;
-    const picture = { columns: columns.items, times, band, levels, unit };
-    const { figure, spectrogram } = this.#estimate;
-    setText(figure.title, `${channel} · ${estimatorName(this.#stream.settings.estimator)}`);
-    figure.setKey(this.#spectrogramKey());
-    this.#plain.figure.element.hidden = !compare;
-    spectrogram.draw(picture);
-    if (compare) this.#plain.spectrogram.draw(picture);
-    this.cursor.render(times);
-    for (const render of this.#trendRenderers) render();
+    /** @param {Picture} picture @param {boolean} showsEdge */
+    const draw = ({ spectrogram, lanes }, showsEdge) =>
+      spectrogram.draw({
+        ...{ times, band, levels, statistic, unit, showsEdge },
+        lanes: lanes.map((lane) => ({ name: lane.name, columns: lane.columns(this.#feed.slices) })),
+      });
+    const showsEdge = selection.showsEdge && this.#pictures[0].lanes.length === 1;
+    for (const picture of this.#pictures) {
+      setText(picture.figure.title, this.#titleOf(picture.lanes, selection));
+      draw(picture, showsEdge);
+    }
+    this.first.setKey(this.#key(selection, showsEdge));
+    if (this.#plain && layout === null) {
+      this.#plain.figure.element.hidden = !compare;
+      const label = isFine ? "The same windows, each on its own" : "Zoom in to compare";
+      this.#plain.figure.setKey([{ label, colour: "" }]);
+      if (compare) draw(this.#plain, false);
+    }
+    const pointed = spot && times[0] + spot.across * (times[1] - times[0]);
+    for (const render of this.#trendRenderers) render(times, pointed ?? pinned);
+    this.#cursor.render([pinned, pointed], times);
+    this.#cursor.readOut(spot, spot && pointed !== null ? this.#readout(spot, pointed) : "");
   }
 
   close() {
     for (const chart of this.#charts) chart.close();
   }
 
-  /** @returns {KeyEntry[]} */
-  #spectrogramKey() {
-    const { items, step } = this.#feed.columns;
-    const seen = new Set(items.flatMap(({ flags }) => flags));
-    /** @type {KeyEntry[]} */
+  /** @param {HTMLElement} host */
+  #pictureOf(host) {
+    return [...this.#pictures, this.#plain].find((each) => each?.figure.host === host);
+  }
+
+  /** @param {Lane[]} lanes @param {Selection} selection */
+  #titleOf([{ name, channels }, ...others], { statistic, band }) {
+    if (others.length)
+      return `Each channel, ${band.map((edge) => +edge.toPrecision(3)).join(" to ")} Hz`;
+    if (channels.length === 1) return `${name} · ${estimatorName(this.#stream.settings.estimator)}`;
+    return `${name} · ${statistic === "max" ? "peak" : "mean"} of ${channels.length} leads`;
+  }
+
+  /** @param {Spot} spot @param {number} time */
+  #readout({ host, depth }, time) {
+    const found = depth >= 0 && depth < 1 && this.#pictureOf(host)?.spectrogram.probe(time, depth);
+    if (!found) return "";
+    const hertz = `${fixed(found.hertz, decimalsOf(binWidth(this.#stream.freqs)))} Hz`;
+    const name = this.hasFrequencyAxis(host) ? [] : [found.name];
+    return [...name, clock(time), hertz, `${fixed(found.level, 1)} dB`].join(" · ");
+  }
+
+  /** @param {Selection} selection @param {boolean} showsEdge */
+  #key({ times, statistic }, showsEdge) {
+    const slices = within(this.#feed.slices, times);
+    const columns = this.#pictures.flatMap(({ lanes }) =>
+      lanes.length > 1 ? [] : slices.map((slice) => lanes[0].column(slice)),
+    );
+    /** @type {import("./figure.js").KeyEntry[]} */
     const key = [];
-    if (step > 1) key.push({ label: `1 window in ${step} shown`, colour: "" });
     for (const [flag, colour] of FLAG_COLOURS) {
-      if (seen.has(flag)) key.push({ label: words(flag), colour, shape: "block" });
+      if (columns.some(({ shares }) => shares.has(flag)))
+        key.push({ label: words(flag), colour, shape: "block" });
     }
-    const caveat = items.some(isInSuppression) ? ", faint in suppression" : "";
-    if (this.#stream.settings.preset === "eeg")
+    if (showsEdge) {
+      const caveat = columns.some((column) => column.isInSuppression)
+        ? ", faint in suppression"
+        : "";
       key.push({ label: `Spectral edge${caveat}`, colour: "edge" });
+    }
+    if (slices[0]?.isWide) {
+      const seconds = slices[0].end - slices[0].start + 1e-3;
+      const width = seconds < 600 ? `${+seconds.toPrecision(3)} s` : duration(seconds);
+      key.push({ label: `${statistic === "max" ? "Peak" : "Mean"} of each ${width}`, colour: "" });
+    }
     return key;
   }
 
-  /** @param {"psd" | "multitaper"} array @param {string} title @param {(band: Range | null) => void} onZoom */
-  #addSpectrogram(array, title, onZoom) {
-    const figure = new Figure(`spectrogram ${array}`, title);
-    const spectrogram = new Spectrogram(figure.host, array, onZoom);
-    figure.host.addEventListener("dblclick", () => onZoom(null));
+  /** @param {Lane[]} lanes @param {import("../plots/spectrogram.js").Form} form @returns {Picture} */
+  #addPicture(lanes, form) {
+    const isStack = lanes.length > 1;
+    const figure = new Figure(`spectrogram ${form.array}${isStack ? " stack" : ""}`, "Spectrogram");
+    const spectrogram = new Spectrogram(figure.host, { ...form, isStack });
+    figure.element.style.setProperty("--lanes", String(lanes.length));
     this.#add(figure, spectrogram.chart);
-    return { figure, spectrogram };
+    return { figure, spectrogram, lanes };
   }
 
   /**
-   * @template {import("../data/samples.js").Timed} Item
+   * @template {import("../data/columns.js").Timed} Item
    * @param {string} kind @param {import("../plots/trend.js").TrendPlan<Item>} plan
-   * @param {() => import("../data/timeline.js").Timeline<Item>} timeline
+   * @param {() => Item[][]} itemsOfLines
    */
-  #addTrend(kind, plan, timeline, showsTimes = true) {
+  #addTrend(kind, plan, itemsOfLines, showsTimes = true) {
     const figure = new Figure(kind, plan.title);
     const trend = new Trend(figure.host, plan, showsTimes);
     this.#add(figure, trend.chart);
-    this.#trendRenderers.push(() => {
-      trend.draw(timeline().items, this.#feed.range);
-      const { time } = this.cursor;
-      const item = time === null ? undefined : timeline().at(time);
+    this.#trendRenderers.push((times, time) => {
+      if (!figure.host.clientHeight) return;
+      const items = itemsOfLines();
+      trend.draw(items, times);
       figure.setKey(
-        plan.lines.map(({ label, colour, value }) => ({
-          label,
-          colour,
-          value: item && fixed(value(item, 0, []), 1),
-        })),
+        plan.lines.map(({ label, colour, value, lower, upper }, line) => {
+          const item = time === null ? undefined : itemAt(items[line], time);
+          const read = (value ? [value] : [lower, upper]).map((reader) =>
+            fixed(item && reader?.(item, 0, []), value ? 1 : 0),
+          );
+          return { label, colour, value: item && read.join(" to ") };
+        }),
       );
     });
   }
@@ -117,6 +191,6 @@ export class TimePlots {
   #add(figure, chart) {
     this.element.append(figure.element);
     this.#charts.push(chart);
-    this.cursor.attach(figure.host, chart);
+    this.#cursor.attach(chart);
   }
 }

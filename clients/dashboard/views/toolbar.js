@@ -1,106 +1,183 @@
 /** The controls of a stream's page. Each one only changes the link, and the page follows the link. */
 
-import { button, el, setList, setText } from "../app/dom.js";
-import { duration } from "../app/format.js";
-import { SPANS } from "../data/description.js";
+import { button, el, select, setList, setText } from "../app/dom.js";
+import { duration, moment, parseMoment } from "../app/format.js";
+import { SPANS, hasSamples } from "../data/description.js";
+import { layoutsOf } from "../data/lanes.js";
+import { centredOn, rounded, showing, visiting } from "../data/viewport.js";
+import { DisplayMenu } from "./display-menu.js";
 
 /**
- * @typedef {import("../data/description.js").Range} Range
  * @typedef {import("../app/link.js").View} View
+ * @typedef {import("../data/selection.js").Selection} Selection
+ * @typedef {import("../data/description.js").Description} Description
  */
 
+const LAYOUT_NAMES = { sides: "Left and right", stack: "All channels" };
+/** @type {(number | "all")[]} */
+const SPAN_CHOICES = [...SPANS, "all"];
+
 export class Toolbar {
-  #channel = el("select", { "aria-label": "Channel" });
-  #channelGroup = group("Channel", this.#channel);
+  #channel = select("Channel", []);
+  /** For a screen with no room for the buttons. */
+  #spanMenu = select("Span", [
+    ...SPAN_CHOICES.map((span) => /** @type {[string, string]} */ ([String(span), spanName(span)])),
+    ["", "Zoomed"],
+  ]);
+  #goTo = el("input", {
+    class: "go-to",
+    placeholder: "Go to time",
+    "aria-label": "Go to time",
+    enterkeyhint: "go",
+  });
+  /** @type {{stream: Description, view: View, selection: Selection} | undefined} */ #shown;
+  #change;
   #spans;
   #pause;
   #later;
-  #band;
-  #levels;
-  #compare = el("input", { type: "checkbox", role: "switch" });
-  #compareLabel = el("label", { class: "check" }, this.#compare, "Compare with multitaper");
+  #statistics;
+  #trace;
+  #display;
 
-  /** @param {import("../data/feed.js").Feed} feed @param {(change: Partial<View>) => void} change */
-  constructor(feed, change) {
-    /** @param {number} spans */
-    const pan = (spans) => {
-      const [start, end] = feed.range;
-      const wanted = Math.round(1000 * (end + spans * (end - start))) / 1000;
-      const isPresent = spans > 0 && wanted >= (feed.latest?.end ?? 0);
-      change({ span: Math.round(end - start), end: isPresent ? null : wanted });
-    };
-    this.#channel.addEventListener("change", () => change({ channel: this.#channel.value }));
-    this.#compare.addEventListener("change", () => change({ compare: this.#compare.checked }));
-    this.#spans = SPANS.map((span) => button(duration(span), () => change({ span })));
-    this.#pause = button("Pause", () => (this.#later.disabled ? pan(0) : change({ end: null })), {
-      class: "pause",
+  /** @param {(change: Partial<View>, isJump?: boolean) => void} change */
+  constructor(change) {
+    this.#change = change;
+    this.#channel.addEventListener("change", () => {
+      const [layout, channel] = JSON.parse(this.#channel.value);
+      change({ layout, channel, ...(layout ? { compare: false } : {}) });
     });
-    this.#later = button("›", () => pan(0.5), { "aria-label": "Later", title: "Later" });
-    const earlier = button("‹", () => pan(-0.5), { "aria-label": "Earlier", title: "Earlier" });
-    this.#band = new RangeField("Frequency, Hz", "frequency", "All", (band) => change({ band }));
-    this.#levels = new RangeField("Colour, dB", "level", "Auto", (levels) => change({ levels }));
+    this.#spans = SPAN_CHOICES.map((span) =>
+      button(
+        spanName(span),
+        () => this.#setSpan(span),
+        span === "all" ? { title: "The whole recording" } : {},
+      ),
+    );
+    this.#spanMenu.classList.add("span-menu");
+    this.#spanMenu.addEventListener("change", () =>
+      this.#setSpan(SPAN_CHOICES[this.#spanMenu.selectedIndex]),
+    );
+    this.#pause = button("Pause", () => this.#togglePause(), { class: "pause" });
+    this.#later = button("›", () => this.#pan(0.5), { "aria-label": "Later", title: "Later" });
+    const earlier = button("‹", () => this.#pan(-0.5), {
+      "aria-label": "Earlier",
+      title: "Earlier",
+    });
+    this.#goTo.addEventListener("keydown", ({ key }) => key === "Enter" && this.#go());
+    this.#goTo.addEventListener("input", () => this.#goTo.setCustomValidity(""));
+    this.#statistics = joined(
+      "Statistic",
+      button("Peak", () => change({ statistic: "max" })),
+      button("Mean", () => change({ statistic: "mean" })),
+    );
+    this.#trace = button("Trace", () => change({ trace: !this.#shown?.view.trace }));
+    this.#display = new DisplayMenu(change);
     this.element = el(
       "div",
       { class: "toolbar" },
-      this.#channelGroup,
-      group("Span", ...this.#spans),
-      group("Time", earlier, this.#pause, this.#later),
-      this.#band.element,
-      this.#levels.element,
-      this.#compareLabel,
+      this.#channel,
+      joined("Spans", ...this.#spans),
+      this.#spanMenu,
+      joined("Time", earlier, this.#pause, this.#later),
+      this.#goTo,
+      el("div", { class: "looks" }, this.#statistics, this.#trace, this.#display.element),
     );
   }
 
-  /**
-   * @param {import("../data/description.js").Description} stream @param {View} view
-   * @param {import("../data/feed.js").Selection} selection @param {Range} levels
-   */
-  render(stream, view, { channel, span, band, end, compare }, levels) {
-    setList(this.#channel, stream.channels, (name) => el("option", { value: name }, name));
-    if (this.#channel.value !== channel) this.#channel.value = channel;
-    this.#channelGroup.hidden = stream.channels.length < 2;
-    this.#spans.forEach((choice, n) => (choice.ariaPressed = String(SPANS[n] === span)));
-    setText(this.#pause, end === null ? "Pause" : "Resume");
-    this.#pause.classList.toggle("primary", end !== null);
-    if (end === null && document.activeElement === this.#later) this.#pause.focus();
-    this.#later.disabled = end === null;
-    this.#band.render(band, view.band === null);
-    this.#levels.render(levels, view.levels === null);
-    this.#compare.checked = compare;
-    this.#compareLabel.hidden = stream.settings.estimator === "multitaper";
-  }
-}
-
-/** Two numbers, and a button that hands their choice back to the dashboard. */
-class RangeField {
-  #inputs;
-  #automatic;
-
-  /** @param {string} title @param {string} noun @param {string} automatic @param {(range: Range | null) => void} onChange */
-  constructor(title, noun, automatic, onChange) {
-    this.#inputs = ["Lowest", "Highest"].map((end) =>
-      el("input", { type: "number", step: "any", "aria-label": `${end} ${noun}` }),
+  /** @param {Description} stream @param {View} view @param {Selection} selection @param {import("../data/description.js").Range} levels */
+  render(stream, view, selection, levels) {
+    this.#shown = { stream, view, selection };
+    const { layout, channels, span, statistic, isFine } = selection;
+    const choices = [
+      ...layoutsOf(stream).map((each) => [JSON.stringify([each, null]), LAYOUT_NAMES[each]]),
+      ...stream.channels.map((name) => [JSON.stringify([null, name]), name]),
+    ];
+    setList(this.#channel, choices, ([value, text]) => el("option", { value }, text));
+    setValue(this.#channel, JSON.stringify([layout, layout ? null : channels[0]]));
+    this.#channel.hidden = stream.channels.length < 2;
+    this.#spans.forEach((choice, n) => (choice.ariaPressed = String(SPAN_CHOICES[n] === span)));
+    setValue(this.#spanMenu, SPAN_CHOICES.includes(span) ? String(span) : "");
+    this.#spanMenu.options[SPAN_CHOICES.length].disabled = true;
+    const isPaused = view.end !== null;
+    setText(this.#pause, isPaused ? "Resume" : "Pause");
+    this.#pause.classList.toggle("primary", isPaused);
+    this.#pause.hidden = stream.state === "ended";
+    if (!isPaused && document.activeElement === this.#later) this.#pause.focus();
+    this.#later.disabled = !isPaused;
+    this.#statistics.hidden =
+      isFine && layout !== "sides" && statistic === "mean" && !view.statistic;
+    [...this.#statistics.children].forEach(
+      (choice, n) => (choice.ariaPressed = String(statistic === (n ? "mean" : "max"))),
     );
-    const submit = () => {
-      const [low, high] = this.#inputs.map((input) => input.valueAsNumber);
-      this.element.classList.toggle("invalid", !(low < high));
-      if (low < high) onChange([low, high]);
-    };
-    for (const input of this.#inputs) input.addEventListener("change", submit);
-    this.#automatic = button(automatic, () => onChange(null));
-    this.element = group(title, ...this.#inputs, this.#automatic);
+    this.#trace.hidden = !hasSamples(stream);
+    this.#trace.ariaPressed = String(view.trace);
+    this.#display.render(stream, view, selection, levels);
   }
 
-  /** @param {Range} range @param {boolean} isAutomatic */
-  render(range, isAutomatic) {
-    this.#automatic.ariaPressed = String(isAutomatic);
-    if (this.#inputs.some((input) => input === document.activeElement)) return;
-    this.element.classList.remove("invalid");
-    this.#inputs.forEach((input, end) => (input.value = String(+range[end].toPrecision(5))));
+  /** A pinned cursor stays in view, and otherwise the right edge stays. @param {number | "all"} span */
+  #setSpan(span) {
+    if (!this.#shown || span === "all") return this.#change({ span, end: null });
+    const { view, selection } = this.#shown;
+    const end = selection.times[1];
+    const isInView = view.cursor === null || (view.end === null && view.cursor > end - span / 2);
+    this.#change(
+      isInView
+        ? showing([end - span, end], selection.extent)
+        : centredOn(view.cursor ?? end, span, selection.extent),
+    );
+  }
+
+  /** @param {number} spans */
+  #pan(spans) {
+    if (!this.#shown) return;
+    const {
+      times: [start, end],
+      extent,
+    } = this.#shown.selection;
+    const shift = spans * (end - start);
+    this.#change(showing([start + shift, end + shift], extent));
+  }
+
+  #togglePause() {
+    if (!this.#shown) return;
+    const { view, selection } = this.#shown;
+    this.#change(
+      view.end === null
+        ? { span: selection.span, end: rounded(selection.times[1]) }
+        : { end: null, cursor: null },
+    );
+  }
+
+  #go() {
+    if (!this.#shown) return;
+    const { stream, selection } = this.#shown;
+    const [oldest, newest] = selection.extent;
+    const time = parseMoment(this.#goTo.value, newest);
+    if (time > oldest - 60 && time <= newest) return this.#change(visiting(stream, time), true);
+    this.#goTo.setCustomValidity(
+      Number.isNaN(time)
+        ? "Give a time such as 03:15, 03:15:20 or 2024-05-01 03:15."
+        : `The recording runs from ${moment(oldest)} to ${moment(newest)}.`,
+    );
+    this.#goTo.reportValidity();
   }
 }
 
-/** @param {string} title @param {HTMLElement[]} controls */
-function group(title, ...controls) {
-  return el("fieldset", {}, el("legend", {}, title), el("div", { class: "joined" }, ...controls));
+/** @param {number | "all"} span */
+function spanName(span) {
+  return span === "all" ? "All" : duration(span);
+}
+
+/** Setting it to what it is would disturb an open menu. @param {HTMLSelectElement} menu @param {string} value */
+function setValue(menu, value) {
+  if (menu.dataset.shown !== value || !menu.value) menu.value = menu.dataset.shown = value;
+}
+
+/** @param {string} name @param {HTMLElement[]} controls */
+function joined(name, ...controls) {
+  return el(
+    "div",
+    { class: `joined ${name.toLowerCase()}`, role: "group", "aria-label": name },
+    ...controls,
+  );
 }

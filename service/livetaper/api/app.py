@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from livetaper.api import (
     alert_routes,
+    dashboard,
     export_route,
     health_routes,
     history_routes,
@@ -19,7 +20,6 @@ from livetaper.api import (
 )
 from livetaper.api.access import Access, OriginGuard
 from livetaper.api.backend import Backend
-from livetaper.api.dashboard import static_routes
 from livetaper.api.errors import handle_errors
 from livetaper.api.openapi import add_docs_page, complete_schema
 from livetaper.config import Config
@@ -43,10 +43,11 @@ def create_api() -> FastAPI:
     app.include_router(health_routes.router)
     app.include_router(alert_routes.router)
     app.include_router(websocket.router)
+    app.include_router(dashboard.router)
     for routes in (stream_routes, history_routes, export_route):
         app.include_router(routes.router, prefix=_STREAMS)
     add_docs_page(app)
-    app.router.routes.extend(static_routes())
+    app.router.routes.extend(dashboard.static_routes())
     handle_errors(app)
     complete_schema(app)
     return app

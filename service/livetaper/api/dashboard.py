@@ -1,13 +1,23 @@
-"""The files of the dashboard and of the JavaScript client."""
+"""The files of the dashboard and the JavaScript client, and two routes for the dashboard alone."""
 
 import mimetypes
 import re
 from pathlib import Path
+from typing import Annotated
 
+import numpy as np
+from fastapi import APIRouter, Query
 from starlette.responses import Response
 from starlette.routing import BaseRoute, Match, Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
+
+from livetaper.api import messages
+from livetaper.api.queries import Between, Channels, Known
+from livetaper.history.selection import Selection
+from livetaper.history.summaries.columns import summarise
+
+router = APIRouter(prefix="/v1", include_in_schema=False)
 
 _HEADERS = {
     "Cache-Control": "no-cache",  # so that an upgrade never mixes old and new modules
@@ -17,6 +27,34 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 _IMPORT = re.compile(r'^import \{[^}]*\} from "(.+)";\n', re.MULTILINE)
+_THUMBNAIL_ROWS = 128
+
+
+@router.get("/streams/{name}/thumbnail")
+def read_thumbnail(
+    stream: Known,
+    span: Between,
+    columns: Annotated[int, Query(ge=1, le=10_000)],
+    channel: Channels = None,
+) -> Response:
+    """A summary's peak over its channels, in dB. Whole summaries would make a ward 20 MB."""
+    selection = Selection(tuple(dict.fromkeys(channel or ())), features=())
+    table = summarise(stream.history, span.start, span.end, columns, selection)
+    held = table.windows.any(axis=1)
+    peaks = np.fmax.reduce(table.psd("max")[held], axis=1, initial=np.nan)
+    freqs, per_row = table.freqs, -(-len(table.freqs) // _THUMBNAIL_ROWS)
+    if per_row > 1:
+        firsts = np.arange(0, len(freqs), per_row)
+        peaks = np.fmax.reduceat(peaks, firsts, axis=1)
+        freqs = freqs[firsts] + (freqs[per_row - 1] - freqs[0]) / 2
+    levels = np.round(20 * np.log10(np.maximum(peaks, np.finfo(np.float32).tiny))) / 2
+    head = {"times": table.times[held], "seconds": table.seconds, "unit": table.unit}
+    return messages.respond(head | {"freqs": freqs, "levels": levels})
+
+
+@router.post("/dashboard/may-write", status_code=204)
+async def confirm_writing() -> None:
+    """A token that may only read is refused before it gets here."""
 
 
 class _Files(StaticFiles):
