@@ -109,11 +109,10 @@ def split_header(data: bytes) -> tuple[dict[str, Any], memoryview]:
 
 def write_frame(frame: Frame) -> bytes:
     """A header, then the features and the spectra as float32."""
+    spectra = [getattr(frame, name).ravel() for name in SPECTRA]
     with np.errstate(over="ignore"):
-        features = np.array(list(frame.features.values()), "<f4")
-        spectra = np.array([getattr(frame, name) for name in SPECTRA], "<f4")
-    header = {"flags": frame.flags, "features": list(frame.features)}
-    return with_header(header, features.tobytes(), spectra.data)
+        values = np.concatenate([*frame.features.values(), *spectra], dtype="<f4")
+    return with_header({"flags": frame.flags, "features": list(frame.features)}, values.data)
 
 
 def read_frame(record: Record) -> FrameData:

@@ -56,11 +56,11 @@ class Admission:
         self._newest_link = (token, connection)
         return False
 
-    def follows_on(self, arrival: Arrival, run: RunState) -> bool:
+    def follows_on(self, arrival: Arrival, run: Run) -> bool:
         """Whether it is the next block from the same source, and so needs no judging."""
         header = arrival.message.header
-        is_next = header.first_sample == run.position and not header.end
-        return is_next and _source_of(arrival, run) == self._accepted
+        is_next = header.first_sample == run.state.position + run.held.length and not header.end
+        return is_next and _source_of(arrival, run.state) == self._accepted
 
     def judge(
         self, arrival: Arrival, run: Run | None, silence: float

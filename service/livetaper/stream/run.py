@@ -14,6 +14,7 @@ from livetaper.history.samples import BLOCK_SECONDS
 from livetaper.history.store import JournalUpdate, Store
 from livetaper.ingest.wire import Samples
 from livetaper.limits import MIB
+from livetaper.stream.held import HeldBlocks
 from livetaper.stream.journal import Journal
 from livetaper.stream.state import RunState
 
@@ -64,9 +65,7 @@ class Run:
     ) -> None:
         self.state, self.pipeline, self.start = state, pipeline, start
         layout = pipeline.layout
-        self._held: list[Samples] = []
-        """Blocks that could give no event yet. The pipeline takes many about as fast as one."""
-        self._quiet_room = 0
+        self.held = HeldBlocks()
         self.hop, self.keeps_samples = layout.hop, layout.settings.keep_samples
         self.journal = Journal(store, key, state, journal_reach(layout))
         self.block_length = max(1, min(int(BLOCK_SECONDS * layout.sample_rate), self.journal.reach))
@@ -77,24 +76,18 @@ class Run:
 
     def push(self, block: Samples) -> list[Event]:
         state, interval = self.state, self._snapshot_interval
-        self._held.append(block)
-        self._quiet_room -= len(block)
-        events = self._analyse_held() if self._quiet_room <= 0 else []
+        events = self.analyse(block)
         since_snapshot = (state.position - state.origin + self._stagger) % interval
         self.journal.snapshot_is_due |= since_snapshot + len(block) >= interval
         self.journal.add(block)
         state.position += len(block)
+        block_room = self.block_length - (state.position - state.origin) % self.block_length
+        self.held.room = min(self.pipeline.quiet_room, block_room)
         return events
-
-    def _analyse_held(self) -> list[Event]:
-        blocks, self._held = self._held, []
-        return self.analyse(np.concatenate(blocks)) if blocks else []
 
     def analyse(self, block: Samples) -> list[Event]:
         """Without a note in the journal, as for a replay."""
-        events = self.pipeline.push(block.astype(np.float64))
-        self._quiet_room = self.pipeline.quiet_room
-        return list(map(self._place, events))
+        return list(map(self._place, self.pipeline.push(block.astype(np.float64))))
 
     def finish(self) -> list[Event]:
         return list(map(self._place, self.pipeline.finish()))
@@ -118,7 +111,6 @@ class Run:
         return self.journal.update(self._snapshot)
 
     def _snapshot(self) -> dict[str, Any]:
-        self._analyse_held()
         return {"start": asdict(self.start), "pipeline": self.pipeline.snapshot()}
 
     def _place(self, event: Placed) -> Placed:

@@ -70,7 +70,8 @@ class Stream:
     def present(self) -> float:
         """Unix seconds, by the signal's clock while a run is open."""
         if run := self.open_run:
-            return run.time_at(run.position) + (self.idle_seconds(time.monotonic()) or 0)
+            position = run.position + (self._run.held.length if self._run else 0)
+            return run.time_at(position) + (self.idle_seconds(time.monotonic()) or 0)
         return time.time()
 
     def restore_alerts(self, saved: Any) -> None:
@@ -92,6 +93,7 @@ class Stream:
             self.alerts.check(silence, uptime, history_fault, self.present())
 
     def reset_baselines(self) -> float:
+        self._push_held()
         run = self.open_run
         since = run.time_at(run.position) if run else self.present()
         self.alerts.reset_baselines(since)
@@ -128,10 +130,37 @@ class Stream:
             return None
         return now - self.quiet_since if now > self.quiet_since else 0.0
 
+    def hold(self, arrival: Arrival, now: float) -> bool:
+        """Take the message only if it can give no output, and asks for nothing but analysis."""
+        run, (_, header, block) = self._run, arrival.message
+        if not (run and 0 < len(block) < run.held.room and self.admission.follows_on(arrival, run)):
+            return False
+        if header.receipt is not None or header.block_time is not None or header.markers:
+            return False
+        run.held.add(block)
+        self.admission.note_block(arrival, run.state.position + run.held.length)
+        self.alerts.silences.note_samples(now - self.quiet_since, False, now)
+        self._note_heard(arrival, now)
+        counts = self.state.counters.counts
+        counts["samples"] += len(block)
+        counts["messages"] += 1
+        return True
+
+    def _push_held(self) -> None:
+        """The next message is then taken in full, in case it ends a stall."""
+        if run := self._run:
+            if run.held.length:
+                block = run.held.release()
+                run.state.numbering.note(run.state.position, block)
+                run.push(block)
+                self.keeper.add_samples(run, block)
+            run.held.room = 0
+
     def take(self, arrival: Arrival, now: float) -> Message | None:
         """Work on a window's worth at most, and give back what is left of the message."""
+        self._push_held()
         message, counters, run = arrival.message, self.state.counters, self._run
-        if run and self.admission.follows_on(arrival, run.state):
+        if run and self.admission.follows_on(arrival, run):
             return self._analyse(run, arrival, 0, now)
         header, action = message.header, self._prepare_for(arrival)
         if not (run := self._run) or action is Action.END:
@@ -178,6 +207,7 @@ class Stream:
 
     def configure(self, chosen: dict[str, Any]) -> None:
         """Raises `LivetaperError`, having changed nothing, where the settings don't suit."""
+        self._push_held()
         if run := self._run:
             info = run.state.info
             signal = Signal(info.sample_rate, run.state.inputs, info.unit, run.state.preset)
@@ -223,6 +253,7 @@ class Stream:
 
     def update(self) -> StreamUpdate:
         """What has changed. Store it, then call `note_saved` or `note_unsaved`."""
+        self._push_held()
         journal = self._run.journal_update() if self._run else self._last_entry or JournalUpdate()
         return StreamUpdate(
             self.key, self.name, self.row(), [*self.alerts.unsaved, *self._new_records()], journal
@@ -240,6 +271,7 @@ class Stream:
         self.alerts.unsaved += held
         self.state.counters.add(unstored=len(records) - len(held))
         if self._run:
+            self._run.held.room = 0
             self._run.journal.note_unsaved()
 
     def _new_records(self) -> list[Record]:

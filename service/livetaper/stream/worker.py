@@ -32,7 +32,7 @@ Result = TypeVar("Result")
 
 _TURN_SECONDS = 0.002  # of work between looks for messages
 _TICK_SECONDS = 0.1
-_TICKS_PER_REVIEW = 5  # of the streams that are sending, which each of their messages checks too
+_TICKS_PER_REVIEW = 5  # of the streams that are sending, which have no silence to report
 # Samples are saved with their window's frame. These are for a window that is slow to fill.
 _SAVE_SECONDS = 5.0
 _SAVE_AFTER_SILENCE_SECONDS = 0.5
@@ -118,12 +118,15 @@ class Worker(ABC):
         """Runs stay open, and what still waits is kept, for the next worker to go on with."""
 
     def _take(self, arrival: Arrival) -> bool:
-        stream = self.registry.streams[arrival.message.stream]
+        stream, now = self.registry.streams[arrival.message.stream], time.monotonic()
+        if stream.hold(arrival, now):
+            self.registry.touch(stream)
+            return True
         if self._is_stale(stream, arrival):  # it gets no receipt, since it is being sent again
             stream.state.counters.add(duplicates=1, duplicate_samples=len(arrival.message.samples))
             return True
         self.registry.wake(stream)
-        now, was_running, rest, refusal = time.monotonic(), stream.open_run is not None, None, None
+        was_running, rest, refusal = stream.open_run is not None, None, None
         false_starts = stream.admission.false_starts
         try:
             rest = stream.take(arrival, now)
