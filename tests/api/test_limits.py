@@ -65,7 +65,7 @@ MANY_BANDS = {f"band{number}": [1, 40] for number in range(64)}
             {"window": 600, "estimator": "multitaper", "overlap": 0.95, "band": [1, 2]},
             "overlap",
         ),
-        (20, {"estimator": "dbmt", "lag": 1024, "smooth_every": 1024}, "smooth_every"),
+        (60, {"bands": MANY_BANDS, "lag": 1024, "smooth_every": 1024}, "smooth_every"),
     ],
     ids=["tapers", "bands", "window", "overlap", "smoothing"],
 )

@@ -1,7 +1,7 @@
 """How long one step of a stream can hold the worker, from its layout alone.
 
-The costs were measured on one core of the machine in docs/performance.md. They are fixed, so that
-the same settings pass or fail on every machine and under any load.
+The costs are CPU times, measured on one core of the machine in docs/performance.md. They are
+fixed, so that the same settings pass or fail on every machine and under any load.
 """
 
 from typing import NamedTuple
@@ -47,10 +47,10 @@ def _start_seconds(layout: Layout) -> float:
 def _window_seconds(layout: Layout) -> float:
     """A window's length of signal, with every overlapping window that it closes."""
     settings, channels = layout.settings, len(layout.channels)
-    fft = 8 if next_fast_len(layout.window) == layout.window else 35
+    fft = 6 if next_fast_len(layout.window) == layout.window else 30
     screening = 15 * max(len(layout.inputs), channels) * layout.window
     transforms = fft * settings.tapers * channels * layout.window
-    pooling = 6 * settings.time_bandwidth * channels * len(layout.bins)
+    pooling = settings.time_bandwidth * channels * len(layout.bins)
     alerts = 5000 * len(settings.alerts) * channels
     one_window = (screening + transforms + pooling + alerts) * _NANOSECOND + _frame_seconds(layout)
     tracking = channels * (0.003 * layout.window_seconds + 20 * layout.window * _NANOSECOND)
@@ -66,6 +66,6 @@ def _smoothing_seconds(layout: Layout) -> float:
 def _frame_seconds(layout: Layout) -> float:
     """Estimating one frame, taking its features and storing it."""
     settings = layout.settings
-    per_bin = 120 + (200 + 35 * settings.tapers if settings.estimator == "dbmt" else 0)
-    per_channel = 5000 + 1000 * len(settings.bands) + per_bin * len(layout.bins)
-    return (300_000 + len(layout.channels) * per_channel) * _NANOSECOND
+    per_bin = 70 + (30 + 20 * settings.tapers if settings.estimator == "dbmt" else 0)
+    per_channel = 1000 + 200 * len(settings.bands) + per_bin * len(layout.bins)
+    return (70_000 + len(layout.channels) * per_channel) * _NANOSECOND
