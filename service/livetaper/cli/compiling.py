@@ -1,5 +1,6 @@
 """Has the engine compiled before a command takes any input."""
 
+import gc
 import os
 import signal
 from importlib import import_module
@@ -19,7 +20,10 @@ def compile_for(module: str, status_if_stopped: int) -> None:
         os._exit(status_if_stopped)
 
     usual = {each: signal.signal(each, stop) for each in (signal.SIGINT, signal.SIGTERM)}
+    gc.disable()  # what is imported stays, so collecting among it only slows the start
     import_module(module)
+    gc.freeze()
+    gc.enable()
     from livetaper.engine.compiled import compile_kernels
 
     compile_kernels()

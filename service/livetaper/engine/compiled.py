@@ -91,7 +91,7 @@ def _second_process(kernels: list[Any]) -> Iterator[None]:
         with suppress(OSError):
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", script, *names],
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
@@ -100,11 +100,17 @@ def _second_process(kernels: list[Any]) -> Iterator[None]:
     finally:
         if process:
             process.kill()
-            process.wait()
+            process.communicate()
 
 
 def compile_named(names: list[str]) -> None:
     """The second process's work. Each name is `module:kernel`."""
+
+    def follow_parent() -> None:
+        os.read(0, 1)  # the pipe closes however the parent ends
+        os._exit(0)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
     for module, _, name in (each.partition(":") for each in names):
         _compile(getattr(import_module(module), name))
 
