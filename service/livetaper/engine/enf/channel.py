@@ -55,6 +55,7 @@ class ChannelTracker:
         self._detector = Detector(audible)
         centres = np.outer(grids, np.arange(1, audible.shape[1] + 1))
         self._shared = centres % np.lcm.reduce(grids) == 0
+        self._open_to: Bools = ~self._shared | np.eye(len(grids), dtype=bool)[..., None]
 
     def start(self) -> ChannelState:
         return ChannelState(
@@ -93,10 +94,7 @@ class ChannelTracker:
     def _usable(self, state: ChannelState) -> Bools:
         """The bands that count. Those that both grids have, as at 300 Hz, go to the known one."""
         usable: Bools = state.masked == 0
-        if state.known_grid is not None:
-            others = np.arange(len(self._grids)) != state.known_grid
-            usable &= ~(self._shared & others[:, None])
-        return usable
+        return usable if state.known_grid is None else usable & self._open_to[state.known_grid]
 
     def _acquire(self, state: ChannelState, path: Path) -> Lock:
         """Lock on to the stretch of hum that the path ends with."""

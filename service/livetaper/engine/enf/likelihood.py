@@ -57,9 +57,8 @@ def significance(knots: Knots, local: Envelope) -> Floats:
 def derivatives(knots: Knots, significance: Floats, window: Floats) -> Derivatives:
     """Of the log likelihood, in the phase at each knot."""
     local = envelope(knots, window)
-    trust = np.maximum(1 - (FAINTEST / (significance + _TINY)) ** 2, 0) / _excess_noise(
-        knots, local
-    )
+    trust = np.maximum(1 - (FAINTEST / (significance + _TINY)) ** 2, 0)
+    trust /= _excess_noise(knots, local)
     # Where hum has just been lost, its power around there has sunk too, and hides the loss.
     usual = np.maximum(local.power, np.sort(local.power)[:, len(KNOTS) // 2, None])
     level, usual_level = (_level(knots, local, trust, power) for power in (local.power, usual))

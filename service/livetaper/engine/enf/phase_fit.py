@@ -67,10 +67,8 @@ def fit_phase(bands: Bands, noise: Floats, phase: Floats, drift: Drift, catch_up
     local = envelope(every, _NEAR)
     significant, snr = significance(every, local), _snr(local, _NEAR_SECONDS)
     useful = np.flatnonzero(significant.max(axis=1) > FAINTEST)
-    knots, significant = (
-        Knots._make(part.take(useful, 0) for part in every),
-        significant.take(useful, 0),
-    )
+    knots = Knots._make(part.take(useful, 0) for part in every)
+    significant = significant.take(useful, 0)
     # Only clear hum may overrule the prior. Faint hum that seems to has slipped a cycle.
     slack = max(float(np.sort(snr.sum(axis=0))[3 * len(phase) // 4]) / _CLEAR_SNR, 1)
     precision = drift.precision(phase, slack)
