@@ -65,5 +65,5 @@ def test_only_hum_inside_the_band_stays_visible():
 
 
 def test_a_channel_without_hum_is_untouched_by_its_neighbour():
-    humming, calm = (run(np.column_stack([ASLEEP, ASLEEP + tone(50, a, 20)])) for a in (500, 0))
-    np.testing.assert_array_equal(humming.filtered[:, 0], calm.filtered[:, 0])
+    humming, clean = (run(np.column_stack([ASLEEP, ASLEEP + tone(50, a, 20)])) for a in (500, 0))
+    np.testing.assert_array_equal(humming.filtered[:, 0], clean.filtered[:, 0])

@@ -68,5 +68,5 @@ def restore_bursts(shapes: Matrix32, mirrored: IntVector, padded: Matrix32) -> N
     chance = single(_BEYOND_CHANCE / count)
     for k in range(bins):
         excess = shapes[_NEAR_OWN, k] / shapes[_NEAR_ESTIMATE, k] - single(1)
-        belief = single(1) - chance / max(excess * excess, chance)
-        shapes[RESTORED, k] = shapes[ESTIMATE, k] + belief * (shapes[OWN, k] - shapes[ESTIMATE, k])
+        share = single(1) - chance / max(excess * excess, chance)
+        shapes[RESTORED, k] = shapes[ESTIMATE, k] + share * (shapes[OWN, k] - shapes[ESTIMATE, k])

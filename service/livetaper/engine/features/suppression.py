@@ -64,7 +64,6 @@ class Suppression:
         self._search = beat_search(trace.rate, trace.tail + trace.new)
         self._marks = np.empty((2, trace.tail + trace.new), dtype=bool)
         self._memory = windows_in(_MEMORY_SECONDS, layout)
-        self._no_hum = np.zeros(len(layout.channels))
 
     def fresh(self) -> SuppressionState:
         channels = len(self._plan.is_eeg)
@@ -80,15 +79,15 @@ class Suppression:
         self, state: SuppressionState, screened: Screened, index: int, ratio: Vector
     ) -> None:
         """Fills in `ratio`, given a known unit, a signal now, and enough of it lately."""
-        glance = screened.glance
-        if math.isnan(self._tracer.plan.scale) or glance is None:
+        coarse = screened.coarse
+        if math.isnan(self._tracer.plan.scale) or coarse is None:
             return
-        self._tracer.extend(state.trace, glance, index)
+        self._tracer.extend(state.trace, coarse, index)
         _suppression_ratio(
             self._plan,
             self._search,
             screened.faults,
-            self._no_hum if glance.hum is None else glance.hum,
+            coarse.hum,
             index,
             state.trace.traces,
             state.counted,

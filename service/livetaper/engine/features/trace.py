@@ -11,7 +11,7 @@ from livetaper.engine.arrays import Matrix, Matrix32, Vector
 from livetaper.engine.compiled import kernel
 from livetaper.engine.features.recent import replace_in_order, windows_in
 from livetaper.engine.layout import Layout
-from livetaper.engine.screening.bands import Glance
+from livetaper.engine.screening.bands import CoarseSpectrum
 
 TRACE_HERTZ = 100.0
 """About the rate to which it is resampled."""
@@ -73,15 +73,15 @@ class Tracer:
             ordered=np.zeros(self._ring),
         )
 
-    def extend(self, state: TraceState, glance: Glance, index: int) -> None:
+    def extend(self, state: TraceState, coarse: CoarseSpectrum, index: int) -> None:
         """Move `state.traces` on by the new part of window `index`."""
-        cosines = glance.cosines[:, : len(self._gain)] * self._gain
+        cosines = coarse.cosines[:, : len(self._gain)] * self._gain
         waves = fft.idct(cosines, norm="ortho", overwrite_x=True)
         _extend_traces(
             self.plan,
             waves,
-            glance.energy,
-            glance.trend,
+            coarse.energy,
+            coarse.trend,
             index,
             state.means,
             state.climbs,

@@ -24,7 +24,16 @@ from livetaper.engine.arrays import (
 from livetaper.engine.compiled import kernel, step
 from livetaper.engine.layout import Layout
 from livetaper.engine.numerics import median
-from livetaper.engine.screening.bands import BANDS, BETA, FLOOR, GAMMA, MIDDLE, SLOW, TOP, Glance
+from livetaper.engine.screening.bands import (
+    BANDS,
+    BETA,
+    FLOOR,
+    GAMMA,
+    MIDDLE,
+    SLOW,
+    TOP,
+    CoarseSpectrum,
+)
 from livetaper.engine.screening.baseline import SLOT_SECONDS, Baseline
 from livetaper.engine.screening.faults import (
     ARTEFACT,
@@ -103,17 +112,19 @@ class ArtefactCheck:
         self._wander = WanderCheck(layout)
         self._scratch = np.empty(max(layout.window, len(layout.channels)))
 
-    def judge(self, state: ArtefactState, glance: Glance, faults: Ints, dead: Bools) -> None:
+    def judge(
+        self, state: ArtefactState, coarse: CoarseSpectrum, faults: Ints, dead: Bools
+    ) -> None:
         """Adds to `faults`, and learns from the window."""
-        baseline, levels = state.baseline, glance.levels
+        baseline, levels = state.baseline, coarse.levels
         popped, ordinary = np.empty(len(faults), dtype=bool), np.zeros(len(faults), dtype=bool)
-        background = np.maximum(glance.energy, state.energy)
-        find_pops(glance.calm, background, self._most_jumps, self._scratch, popped)
-        wanders = self._wander.wanders(state.wandering, glance)
+        background = np.maximum(coarse.energy, state.energy)
+        find_pops(coarse.hum_free, background, self._most_jumps, self._scratch, popped)
+        wanders = self._wander.wanders(state.wandering, coarse)
         _judge(
             *(
-                glance.calm,
-                glance.energy,
+                coarse.hum_free,
+                coarse.energy,
                 levels,
                 levels - baseline.usual,
                 levels - baseline.recent,

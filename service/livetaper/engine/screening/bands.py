@@ -1,4 +1,4 @@
-"""A quick look at an EEG window's spectrum: a few broad bands, once any hum is out."""
+"""An EEG window's coarse spectrum: a few broad bands, once any hum is out."""
 
 import math
 from typing import NamedTuple
@@ -31,7 +31,7 @@ _MAINS_LEAKAGE = 1e-9
 _NOTHING = 1e-14
 
 
-class Glance(NamedTuple):
+class CoarseSpectrum(NamedTuple):
     """A window's channels with any hum taken out."""
 
     cosines: Matrix32
@@ -44,7 +44,7 @@ class Glance(NamedTuple):
     """(channels, bands): densities, dB re 1 unit²/Hz. NaN where the window can't show one."""
     hum: Vector
     """(channels,): the energy of the mains lines that interfere, or 0."""
-    calm: Matrix
+    hum_free: Matrix
     """(channels, window): the samples without any hum."""
     analysed: Matrix
     """(channels, window): the samples, which keep any hum that lies inside the analysed band."""
@@ -60,15 +60,15 @@ class ScreeningBands:
         self._rate, self._leakage = layout.sample_rate, _MAINS_LEAKAGE * layout.bin_width / 2
         self._scratch = np.empty(self._spans.max())
 
-    def glance(self, samples: Floats, trend: Floats, energy: Floats) -> Glance:
+    def measure(self, samples: Floats, trend: Floats, energy: Floats) -> CoarseSpectrum:
         """`samples` is (channels, window), less `trend`. `energy` is each row's sum of squares."""
         cosines = transform(samples, energy)
         hum, peaks = self._mains.find(cosines, energy)
-        calm, analysed, whole_energy = samples, samples, energy
+        hum_free, analysed, whole_energy = samples, samples, energy
         if peaks is not None:  # hum leaks into every band, and would hide what is there
-            calm, trend, analysed = self._mains.take_out(samples, trend, peaks)
-            energy = np.vecdot(calm, calm)
-            cosines = transform(calm, energy)
+            hum_free, trend, analysed = self._mains.take_out(samples, trend, peaks)
+            energy = np.vecdot(hum_free, hum_free)
+            cosines = transform(hum_free, energy)
         levels = np.empty((len(samples), BANDS))
         _band_levels(
             cosines,
@@ -81,7 +81,7 @@ class ScreeningBands:
             self._scratch,
             levels,
         )
-        return Glance(cosines, energy, trend, levels, hum, calm, analysed)
+        return CoarseSpectrum(cosines, energy, trend, levels, hum, hum_free, analysed)
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 from livetaper.engine.arrays import Bools, BoolVector, Floats, Matrix32, Vector
 from livetaper.engine.compiled import kernel
 from livetaper.engine.layout import Layout
-from livetaper.engine.screening.bands import Glance
+from livetaper.engine.screening.bands import CoarseSpectrum
 from livetaper.engine.screening.cosines import share_of
 from livetaper.engine.screening.hum import TOP_OF_EEG
 from livetaper.engine.units import microvolts_per
@@ -28,11 +28,11 @@ class DeadCheck:
     def silent(self, energy: Floats) -> Bools:
         return energy < self._least
 
-    def dead(self, glance: Glance) -> Bools:
+    def dead(self, coarse: CoarseSpectrum) -> Bools:
         """Silent, or open: quiet but for strong hum."""
-        dead = self.silent(glance.energy)
+        dead = self.silent(coarse.energy)
         limits = self._eeg_stop, self._open_hum, self._open_noise
-        _add_open_leads(glance.cosines, glance.energy, glance.hum, *limits, dead)
+        _add_open_leads(coarse.cosines, coarse.energy, coarse.hum, *limits, dead)
         return dead
 
 

@@ -53,19 +53,19 @@ class Mains:
         self, samples: Floats, trend: Floats, peaks: Ints
     ) -> tuple[Floats, Floats, Floats]:
         """The samples and trend less every line found, and the samples less the unwanted ones."""
-        calm, trend = samples.copy(), trend.copy()
-        analysed = calm if all(line.unwanted for line in self._lines) else samples.copy()
+        hum_free, trend = samples.copy(), trend.copy()
+        analysed = hum_free if all(line.unwanted for line in self._lines) else samples.copy()
         for line, of_line in zip(self._lines, peaks, strict=True):
             for peak in set(of_line.tolist()) - {_ABSENT}:
                 basis, trends = line.basis(peak)
                 rows = (of_line == peak).nonzero()[0]
-                weights = calm[rows] @ basis.T
+                weights = hum_free[rows] @ basis.T
                 hum = weights @ basis
-                calm[rows] -= hum
+                hum_free[rows] -= hum
                 trend[rows] -= weights @ trends
-                if line.unwanted and analysed is not calm:
+                if line.unwanted and analysed is not hum_free:
                     analysed[rows] -= hum
-        return calm, trend, analysed
+        return hum_free, trend, analysed
 
 
 class _Line:

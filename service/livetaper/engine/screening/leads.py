@@ -28,7 +28,7 @@ class LeadCheck:
         self._rate, self._is_eeg = layout.sample_rate, layout.settings.preset == "eeg"
         self._scratch = np.empty(layout.window), np.empty(layout.window)
 
-    def mend(self, leads: Floats) -> Ints:
+    def repair(self, leads: Floats) -> Ints:
         """The faults of (leads, window). Bridges short holes and zeroes leads without signal."""
         faults = np.empty(len(leads), dtype=np.int64)
         if _check_leads(leads, self._rate, self._is_eeg, *self._scratch, faults):

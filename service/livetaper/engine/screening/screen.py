@@ -1,4 +1,4 @@
-"""Screening's steps in order: mend the leads, detrend, derive channels, look for artefacts."""
+"""Screening's steps in order: repair the leads, detrend, derive channels, look for artefacts."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from livetaper.engine.compiled import kernel
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening.artefacts import ArtefactCheck, ArtefactState
 from livetaper.engine.screening.average import fit_to_average, subtract_average
-from livetaper.engine.screening.bands import Glance, ScreeningBands
+from livetaper.engine.screening.bands import CoarseSpectrum, ScreeningBands
 from livetaper.engine.screening.dead import DeadCheck
 from livetaper.engine.screening.faults import FLAT, GAP, MAINS, NO_SIGNAL, SWAMPED, UNUSABLE, words
 from livetaper.engine.screening.leads import LeadCheck
@@ -27,7 +27,7 @@ class Screened(NamedTuple):
     """(channels,)"""
     energy: Floats
     """(channels,): the sum of squares of `samples`."""
-    glance: Glance | None
+    coarse: CoarseSpectrum | None
     """Under the `eeg` preset."""
 
     @property
@@ -55,7 +55,7 @@ class Screen:
         """Screen (inputs, window), which is C-contiguous float64 and may be overwritten."""
         montage, detrender = self._montage, self._detrender
         samples = montage.leads(window)
-        faults = self._leads.mend(samples)
+        faults = self._leads.repair(samples)
         trend = detrender.detrend(samples)
         if montage.kind == "bipolar":
             silent = self._dead.silent(np.vecdot(samples, samples))
@@ -64,14 +64,14 @@ class Screen:
             faults = faults[first] | faults[second]
         energy = detrender.measure(samples, trend, faults)
 
-        glance = None
+        coarse = None
         if self._eeg:
             bands, artefacts = self._eeg
-            glance = bands.glance(samples, trend, energy)
-            dead = self._dead.dead(glance)
+            coarse = bands.measure(samples, trend, energy)
+            dead = self._dead.dead(coarse)
             if montage.kind == "bipolar":
                 dead |= silent[first] | silent[second]
-            artefacts.judge(self.state, glance, faults, dead)
+            artefacts.judge(self.state, coarse, faults, dead)
         else:
             dead = np.zeros(len(faults), dtype=bool)
 
@@ -84,14 +84,14 @@ class Screen:
                 subtract_average(samples, members, montage.is_eeg)
                 subtract_average(trend, members, montage.is_eeg)
                 energy = detrender.measure(samples, trend, faults, before=energy)
-                glance = bands.glance(samples, trend, energy) if self._eeg else None
+                coarse = bands.measure(samples, trend, energy) if self._eeg else None
 
         usable: Bools = faults & UNUSABLE == 0
-        if glance:
-            _flag_mains_and_dead(glance.hum, dead, faults)
-            samples = glance.analysed
-            energy = glance.energy if samples is glance.calm else np.vecdot(samples, samples)
-        return Screened(samples, trend, usable, faults, energy, glance)
+        if coarse:
+            _flag_mains_and_dead(coarse.hum, dead, faults)
+            samples = coarse.analysed
+            energy = coarse.energy if samples is coarse.hum_free else np.vecdot(samples, samples)
+        return Screened(samples, trend, usable, faults, energy, coarse)
 
 
 @kernel

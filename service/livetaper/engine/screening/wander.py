@@ -7,7 +7,7 @@ import numpy as np
 from livetaper.engine.arrays import Bools, BoolVector, Ints, IntVector, Matrix, Matrix32, Vector
 from livetaper.engine.compiled import kernel
 from livetaper.engine.layout import Layout
-from livetaper.engine.screening.bands import Glance
+from livetaper.engine.screening.bands import CoarseSpectrum
 from livetaper.engine.screening.cosines import share_of
 from livetaper.engine.units import microvolts_per
 
@@ -24,13 +24,13 @@ class WanderCheck:
         self._slow_stop = math.ceil(2 * _WANDER_HERTZ / layout.bin_width)
         self._hold = round(_HOLD_SECONDS / (layout.hop / layout.sample_rate))
 
-    def wanders(self, held: Ints, glance: Glance) -> Bools:
+    def wanders(self, held: Ints, coarse: CoarseSpectrum) -> Bools:
         """Updates `held`: the windows for which each channel's wander still counts."""
         wanders = np.empty(len(held), dtype=bool)
         _find_wander(
-            glance.cosines,
-            glance.energy,
-            glance.trend,
+            coarse.cosines,
+            coarse.energy,
+            coarse.trend,
             self._slope_energy,
             self._slow_stop,
             *self._limits,
