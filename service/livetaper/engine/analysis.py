@@ -1,6 +1,6 @@
 """The library's offline interface: push everything, finish, and stack the frames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -13,7 +13,8 @@ from livetaper.engine.monitor import Monitor, as_columns
 from livetaper.errors import InputError
 from livetaper.settings import Settings
 
-_BLOCK_SIZE = 1_000_000
+_BLOCK_SIZE, _FEWEST_ROWS = 2**15, 4096
+"""Values pushed at a time. Their frames are stacked while they are still in the cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,39 +69,72 @@ def analyze(
             "transpose them to (samples, channels)"
         )
     monitor = Monitor(sample_rate, width if channels is None else channels, unit=unit, **settings)
-    events: list[Event] = []
-    for block in np.array_split(columns, 1 + columns.size // _BLOCK_SIZE):
-        # Only the last model is kept, and the others are large.
-        events += [each for each in monitor.push_events(block) if not isinstance(each, Parameters)]
-    return _gather(monitor, events + monitor.finish_events())
+    filtered, smoothed = _Spectra(monitor), _Spectra(monitor)
+    others: list[Event] = []
+    for events in _run(monitor, columns):
+        frames = [each for each in events if isinstance(each, Frame)]
+        filtered.add([frame for frame in frames if frame.kind == "filtered"])
+        smoothed.add([frame for frame in frames if frame.kind == "smoothed"])
+        others += [each for each in events if isinstance(each, EnfPoint | Alert)]
 
-
-def _gather(monitor: Monitor, events: list[Event]) -> Result:
-    channels, bins = len(monitor.channels), len(monitor.freqs)
     stacked: dict[str, Any] = {}
-    for kind in ("filtered", "smoothed"):
-        frames = [each for each in events if isinstance(each, Frame) and each.kind == kind]
-        points = [each for each in events if isinstance(each, EnfPoint) and each.kind == kind]
-        stacked[kind] = _stack(frames, "psd", channels, bins)
-        stacked[f"enf_{kind}"] = _stack(points, "frequency", channels)
-        for bound in ("lower", "upper"):
-            stacked[f"{kind}_{bound}"] = _stack(frames, bound, channels, bins)
-            stacked[f"enf_{kind}_{bound}"] = _stack(points, bound, channels)
-        stacked[f"{kind}_features"] = {
-            name: np.array([frame.features[name] for frame in frames])
-            for name in (frames[0].features if frames else ())
-        }
+    for kind, spectra in (("filtered", filtered), ("smoothed", smoothed)):
+        stacked[kind], stacked[f"{kind}_lower"], stacked[f"{kind}_upper"] = spectra.arrays()
+        stacked[f"{kind}_features"] = spectra.features()
+        points = [each for each in others if isinstance(each, EnfPoint) and each.kind == kind]
+        for suffix, attribute in (("", "frequency"), ("_lower", "lower"), ("_upper", "upper")):
+            stacked[f"enf_{kind}{suffix}"] = _stack(points, attribute, len(monitor.channels))
     return Result(
         settings=monitor.settings,
         channels=monitor.channels,
         freqs=monitor.freqs,
-        times=_stack(frames, "time"),
+        times=np.array(smoothed.times),
         enf_times=_stack(points, "time"),
-        flags=[frame.flags for frame in frames],
-        alerts=[each for each in events if isinstance(each, Alert)],
+        flags=smoothed.flags,
+        alerts=[each for each in others if isinstance(each, Alert)],
         parameters=monitor.parameters,
         **stacked,
     )
+
+
+def _run(monitor: Monitor, columns: Floats) -> Iterator[list[Event]]:
+    rows = max(_BLOCK_SIZE // max(columns.shape[1], 1), _FEWEST_ROWS)
+    for start in range(0, len(columns), rows):
+        yield monitor.push_events(columns[start : start + rows])
+    yield monitor.finish_events()
+
+
+class _Spectra:
+    """The frames of one kind, stacked as they come."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._grid = len(monitor.channels), len(monitor.freqs)
+        self._arrays = {name: [_stack([], name, *self._grid)] for name in ("psd", "lower", "upper")}
+        self._names: list[str] = []
+        self._tables: list[Floats] = []
+        self.times: list[float] = []
+        self.flags: list[list[list[str]]] = []
+
+    def add(self, frames: list[Frame]) -> None:
+        if not frames:
+            return
+        for name, parts in self._arrays.items():
+            parts.append(_stack(frames, name, *self._grid))
+        self._names = list(frames[0].features)
+        rows = [row for frame in frames for row in frame.features.values()]
+        self._tables.append(np.concatenate(rows).reshape(len(frames), -1, self._grid[0]))
+        self.times += [frame.time for frame in frames]
+        self.flags += [frame.flags for frame in frames]
+
+    def arrays(self) -> list[Floats]:
+        """The estimate and its two bounds."""
+        return [np.concatenate(parts) for parts in self._arrays.values()]
+
+    def features(self) -> dict[str, Floats]:
+        return {
+            name: np.concatenate([table[:, row] for table in self._tables])
+            for row, name in enumerate(self._names)
+        }
 
 
 def _stack(events: Sequence[Event], attribute: str, *shape: int) -> Floats:
