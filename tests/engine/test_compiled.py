@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -8,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from livetaper.engine.arrays import Vector, Vector32
-from livetaper.engine.compiled import compile_kernels, kernel
-from livetaper.engine.numerics import exp32, log32, median, select
+from livetaper.engine.compiled import compile_kernels, kernel, step
+from livetaper.engine.numerics import exp32, larger, log32, median, select, smaller
 
 
 @kernel
@@ -21,6 +22,31 @@ def exp_and_log(x: Vector32, exps: Vector32, logs: Vector32):
 @kernel
 def ranked_and_median(values: Vector, rank: int):
     return select(values, rank), median(values)
+
+
+class Pair(NamedTuple):
+    scaled: float
+
+
+RAGGED = (1.0, (2.0, 3.0))
+
+
+@step
+def scaled(pair: Pair):
+    return pair.scaled * RAGGED[1][1]
+
+
+@kernel
+def tripled(pair: Pair):
+    return scaled(pair)
+
+
+@kernel
+def extremes(values: Vector):
+    lowest = highest = values[0]
+    for place in range(len(values)):
+        lowest, highest = smaller(lowest, values[place]), larger(highest, values[place])
+    return lowest, highest
 
 
 def approximations(x):
@@ -54,6 +80,20 @@ def test_selection_agrees_with_sorting(values, rank):
     rank %= len(values)
     expected = sorted(values)[rank], np.median(values)
     assert ranked_and_median(np.array(values, float), rank) == expected
+    assert extremes(np.array(values, float)) == (min(values), max(values))
+
+
+@pytest.mark.parametrize("length", [63, 64, 65, 5000])
+def test_selection_finds_every_rank_among_infinities_too(length):
+    compile_kernels()
+    ordered = np.concatenate([[-np.inf], np.arange(length - 2), [np.inf]])
+    for values in (ordered, np.random.default_rng(0).permutation(ordered)):
+        assert [ranked_and_median(values, rank)[0] for rank in range(length)] == ordered.tolist()
+
+
+def test_a_step_may_use_a_field_of_its_own_name_and_a_ragged_constant():
+    compile_kernels()
+    assert tripled(Pair(2.0)) == 6
 
 
 def test_another_type_is_refused_and_never_compiled():

@@ -5,7 +5,9 @@ write into arrays that they are given. Every kernel is compiled before the first
 setting or sample type can make a stream wait.
 """
 
+import gc
 import hashlib
+import inspect
 import logging
 import os
 import subprocess
@@ -21,6 +23,7 @@ from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hin
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from platformdirs import user_cache_dir
 
@@ -62,6 +65,8 @@ def step(function: Function) -> Function:
 def compile_kernels() -> None:
     """Load every imported kernel from the cache, or compile it. Only the first call takes time."""
     with _lock:
+        if not _pending:
+            return
         missing = [each for each in _pending if not any(_cache_folder(each.py_func).rglob("*.nbi"))]
         if missing:
             _log.warning(
@@ -69,7 +74,7 @@ def compile_kernels() -> None:
                 "load it from %s",
                 cache_root(),
             )
-        with _second_process(missing[::-1]):
+        with _second_process(missing[::-1]), _compiling_quickly():
             cached = [_compile(each) for each in _pending]
         _pending.clear()
         if not all(cached):
@@ -111,8 +116,39 @@ def compile_named(names: list[str]) -> None:
         os._exit(0)
 
     threading.Thread(target=follow_parent, daemon=True).start()
-    for module, _, name in (each.partition(":") for each in names):
-        _compile(getattr(import_module(module), name))
+    with _compiling_quickly():
+        for module, _, name in (each.partition(":") for each in names):
+            _compile(getattr(import_module(module), name))
+
+
+class _OptimiseKernelsOnly(event.Listener):  # type: ignore[misc]
+    """A step is optimised within its kernel, so optimising it alone first only takes time."""
+
+    def __init__(self) -> None:
+        self._config: Any = numba.config
+        self._outer_levels: list[Any] = []
+
+    def on_start(self, _: event.Event) -> None:
+        self._outer_levels.append(level := self._config.OPT)
+        if len(self._outer_levels) > 1:
+            self._config.OPT = type(level)(0)
+
+    def on_end(self, _: event.Event) -> None:
+        if self._outer_levels:  # or else another thread was already compiling
+            self._config.OPT = self._outer_levels.pop()
+
+
+@contextmanager
+def _compiling_quickly() -> Iterator[None]:
+    """The compiler makes millions of objects, which the garbage collector would keep searching."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with event.install_listener("numba:compile", _OptimiseKernelsOnly()):
+            yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _compile(dispatcher: Any) -> bool:
@@ -180,12 +216,22 @@ def _cache_folder(function: FunctionType) -> Path:
 
 
 @cache
-def _fingerprint(function: FunctionType) -> str:
-    """A digest of a function's file, and of the functions, tuples and constants that it names."""
-    digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
-    digest.update(
-        repr((numba.__version__, sorted(_OPTIONS), sorted(_OPTIONS["fastmath"]))).encode()
-    )
+def _fingerprint(kernel: FunctionType) -> str:
+    """A digest of the files of a kernel and its steps, and of the constants that they name."""
+    options = numba.__version__, sorted(_OPTIONS), sorted(_OPTIONS["fastmath"])
+    digest = hashlib.sha256(repr(options).encode())
+    functions = [kernel]
+    for function in functions:  # which grows as steps are found
+        digest.update(Path(function.__code__.co_filename).read_bytes())
+        for value in _named_by(function):
+            if not isinstance(value, FunctionType):
+                digest.update(repr(_contents(value)).encode())
+            elif value not in functions:
+                functions.append(value)
+    return digest.hexdigest()[:16]
+
+
+def _named_by(function: FunctionType) -> list[Any]:
     names = function.__code__.co_names
     scopes = [function.__globals__]
     scopes += [
@@ -193,13 +239,14 @@ def _fingerprint(function: FunctionType) -> str:
         for module in map(function.__globals__.get, names)
         if isinstance(module, ModuleType) and module.__name__.startswith("livetaper")
     ]
-    named = [scope[name] for scope in scopes for name in names if name in scope]
-    for value in [*named, *function.__annotations__.values()]:
-        value = getattr(value, "py_func", value)
-        if isinstance(value, FunctionType):
-            digest.update(_fingerprint(value).encode())
-        elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
-            digest.update(repr(np.asarray(value).tolist()).encode())
-        else:
-            digest.update(repr(getattr(value, "_fields", "")).encode())
-    return digest.hexdigest()[:16]
+    named = [inspect.unwrap(scope[name]) for scope in scopes for name in names if name in scope]
+    return [*named, *function.__annotations__.values()]
+
+
+def _contents(value: Any) -> Any:
+    """What compiling takes from a constant or from a named tuple's class."""
+    if isinstance(value, tuple):
+        return [_contents(each) for each in value]
+    if isinstance(value, int | float | complex | np.generic | np.ndarray):
+        return np.asarray(value).dtype.str, np.asarray(value).tolist()
+    return getattr(value, "_fields", "")

@@ -1,9 +1,12 @@
 """Steps that many kernels share: `exp` and `log` that vectorise, and order statistics."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from livetaper.engine.arrays import Floats
 from livetaper.engine.compiled import step
@@ -14,6 +17,7 @@ single = np.float32
 
 _LOG_2 = math.log(2)
 _ROOT_HALF_BITS = 0x3F3504F3
+_GOLDEN_SECTION = 0.618034
 
 
 @step
@@ -44,44 +48,60 @@ def log32(x: Single) -> Single:
     return single(n) * single(_LOG_2) + t * (single(2) + square * series) if x == x else x
 
 
+def _extremum(instruction: str) -> Callable[[Any, Any], Any]:
+    def typed(_: Any, first: Any, second: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            kind = values[0].type
+            takes_two = ir.FunctionType(kind, [kind, kind])
+            function = builder.module.declare_intrinsic(instruction, [kind], takes_two)
+            return builder.call(function, values, fastmath=("nnan", "nsz"))
+
+        return first(first, first), emit
+
+    return cast(Callable[[Any, Any], Any], intrinsic(typed))
+
+
+larger, smaller = _extremum("llvm.maxnum"), _extremum("llvm.minnum")
+"""Of two floats, neither NaN, in kernels only. A running `max` or `min` would not vectorise."""
+
+
+@step
+def ranks_of(values: Floats, value: Any) -> tuple[int, int]:
+    """How many values are below this one, and how many are not above it."""
+    below = up_to = np.int32(0)
+    for place in range(len(values)):
+        below = np.int32(below + (values[place] < value))
+        up_to = np.int32(up_to + (values[place] <= value))
+    return int(below), int(up_to)
+
+
 @step
 def select(values: Floats, rank: int) -> Any:
-    """The value that sorting would put at `rank`. Reorders `values`, smaller ones before `rank`.
+    """The value that sorting would put at `rank`. Takes no NaN.
 
-    Hoare's selection, with a partition that has no branch to mispredict.
+    Each value that is tried narrows the range of those worth trying, so about 2 log n are.
     """
-    low, high, turn = 0, len(values), 0
-    while high - low > 1:
-        # The pivot's place moves by the golden ratio. In the middle, a pulse would take n² steps.
-        turn = (turn + 40_503) & 0xFFFF
-        pivot = values[low + ((high - low) * turn >> 16)]
-        below = low
-        for place in range(low, high):
-            value = values[place]
-            values[place], values[below] = values[below], value
-            below += value < pivot
-        if rank < below:
-            high = below
-        elif below > low:
-            low = below
-        else:  # the pivot is the least, so set apart its equals
-            for place in range(low, high):
-                value = values[place]
-                values[place], values[below] = values[below], value
-                below += not value > pivot
-            if rank < below:
-                break
-            low = below
-    return values[rank]
+    size = 1
+    while size < len(values):
+        size *= 2
+    # An odd stride visits every place. In their own order, a ramp's values would all be tried.
+    stride = int(_GOLDEN_SECTION * size) | 1
+    too_low = too_high = math.nan
+    for turn in range(size):
+        value = values[min(turn * stride & (size - 1), len(values) - 1)]
+        if (value <= too_low) | (value >= too_high):
+            continue
+        below, up_to = ranks_of(values, value)
+        if below <= rank < up_to:
+            break
+        too_low, too_high = (too_low, value) if rank < below else (value, too_high)
+    return value
 
 
 @step
 def median(values: Floats) -> Any:
-    """Of at least one value, and no NaN. Reorders `values`."""
-    middle = len(values) // 2
-    upper = lower = select(values, middle)
-    if len(values) % 2 == 0:
-        lower = values[0]
-        for place in range(1, middle):
-            lower = max(lower, values[place])
-    return (lower + upper) / 2
+    """Of at least one value, and no NaN."""
+    total, first, stop = 0.0, (len(values) - 1) // 2, len(values) // 2 + 1
+    for rank in range(first, stop):
+        total += select(values, rank)
+    return total / (stop - first)

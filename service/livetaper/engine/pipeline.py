@@ -15,7 +15,6 @@ from livetaper.engine.events import Event, Frame, Kind, Parameters
 from livetaper.engine.features.extractor import FeatureExtractor
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening import Screen
-from livetaper.engine.screening.faults import FLAT
 from livetaper.engine.snapshot import from_plain, to_plain
 from livetaper.engine.tapers import TaperBank
 from livetaper.engine.windows import Windower
@@ -29,7 +28,6 @@ class WindowFacts:
     multitaper: Floats
     flags: list[list[str]]
     measured: BoolVector
-    """Usable and not flat: a dead lead has a spectrum, but not the patient's."""
     features: Matrix
 
 
@@ -143,7 +141,7 @@ class Pipeline:
             index=state.windows,
             multitaper=observation.power,
             flags=screened.flags,
-            measured=screened.usable & (screened.faults & FLAT == 0),
+            measured=screened.live,
             features=self._features.of_window(screened),
         )
         state.windows += 1

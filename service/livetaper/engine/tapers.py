@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal.windows import dpss
@@ -60,7 +60,8 @@ class TaperBank:
         # EEG and room audio carry far more noise than single precision adds, at about -135 dB.
         single = settings.preset != "general" and settings.estimator != "multitaper"
         self._transform = LowBins(layout.window, self.reach, single)
-        self._working_tapers = self.tapers.astype(np.float32 if single else np.float64, order="C")
+        precision: type[np.floating[Any]] = np.float32 if single else np.float64
+        self._working_tapers: Floats = self.tapers.astype(precision, order="C")
         self._mean_density = self._to_density / settings.tapers
 
     def observe(self, samples: Floats, energy: Floats, usable: Bools) -> Observation:

@@ -7,6 +7,9 @@ import numpy as np
 from livetaper.engine.arrays import Floats
 from livetaper.engine.layout import Layout
 
+_CACHED_VALUES, _FEWEST_AT_ONCE = 4096, 64
+"""A block is transposed a stretch at a time, which stays in the processor's nearest cache."""
+
 
 @dataclass
 class WindowState:
@@ -18,6 +21,7 @@ class WindowState:
 class Windower:
     def __init__(self, layout: Layout) -> None:
         self._length, self._hop = layout.window, layout.hop
+        self._stretch = max(_FEWEST_AT_ONCE, _CACHED_VALUES // len(layout.inputs))
         self.state = WindowState(np.zeros((len(layout.inputs), layout.window)))
 
     @property
@@ -31,8 +35,10 @@ class Windower:
         The window is the caller's to overwrite, until the next call.
         """
         state = self.state
-        state.samples[:, state.filled : state.filled + len(block)] = block.T
-        state.filled += len(block)
+        for start in range(0, len(block), self._stretch):
+            part = block[start : start + self._stretch]
+            state.samples[:, state.filled : state.filled + len(part)] = part.T
+            state.filled += len(part)
         if self.room:
             return None
         state.filled -= self._hop

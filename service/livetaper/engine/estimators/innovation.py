@@ -15,7 +15,8 @@ from livetaper.engine.arrays import (
     Vector32,
 )
 from livetaper.engine.compiled import kernel, step
-from livetaper.engine.estimators.log_filter import Dynamics, LogSpectra, sum_of
+from livetaper.engine.estimators.log_filter import MEAN, VARIANCE, LogSpectra, sum_of
+from livetaper.engine.neighbours import average_nearby, by_distance, mirrored_bins
 from livetaper.engine.numerics import Single, exp32, log32, select, single
 
 # Steady, drifting, changing and jumping: steps of about 0.2, 1.7, 5 and 24 dB.
@@ -48,14 +49,6 @@ class Mixture(NamedTuple):
     """(channels, 1): how many windows that sum holds."""
 
 
-class Neighbours(NamedTuple):
-    """A Hann-weighted mean over neighbouring bins."""
-
-    weights: Vector32
-    mirrored: IntVector
-    """The bins, with their mirror images beyond both ends."""
-
-
 class Bins(NamedTuple):
     """What is fixed about the bins and their noise."""
 
@@ -66,8 +59,11 @@ class Bins(NamedTuple):
     """The bin at which each group's candidates are weighed."""
     groups: IntVector
     """Each bin's group."""
-    averaged: Neighbours
-    pooled: Neighbours
+    averaging: Vector32
+    pooling: Vector32
+    """The weights of two means over neighbouring bins."""
+    mirrored: IntVector
+    """The bins, with their mirror images beyond both ends for as far as `pooling` reaches."""
     tapers: int
     observations_pooled: float
     """Fewer than the bins that are pooled, since neighbours are correlated."""
@@ -75,23 +71,13 @@ class Bins(NamedTuple):
     median_variance: float
 
 
-class Scratch(NamedTuple):
-    """Room for one channel's working: three rows over the bins, and then those over the groups."""
-
-    residual: Vector32
-    averaged: Vector32
-    energy: Vector32
-    expected: Vector32
-    pooled: Vector32
-    collapsed: Vector32
-    likelihood: Matrix32
-    spare: Vector32
-
-
-def make_scratch(bins: Bins) -> Scratch:
-    count, groups = len(bins.groups), len(bins.centres)
-    shapes = [*[count] * 3, *[groups] * 3, (len(CANDIDATES), groups), len(bins.pooled.mirrored)]
-    return Scratch(*(np.empty(shape, np.float32) for shape in shapes))
+def make_scratch(bins: Bins) -> tuple[Matrix32, Matrix32, Vector32]:
+    """Room for one channel's working: rows over the bins, rows over the groups, and a spare."""
+    return (
+        np.empty((3, len(bins.groups)), np.float32),
+        np.empty((3 + len(CANDIDATES), len(bins.centres)), np.float32),
+        np.empty(len(bins.mirrored), np.float32),
+    )
 
 
 def plan_bins(freedom: Floats, tapers: int, time_bandwidth: float) -> Bins:
@@ -102,14 +88,16 @@ def plan_bins(freedom: Floats, tapers: int, time_bandwidth: float) -> Bins:
     bins_per_observation = tapers + 0.5
     pooled_bins = min(bins, 1.6 * _POOLED_OVER * time_bandwidth)
     observations = max(1.0, bins / bins_per_observation)
+    pooling = _hann_weights(_POOLED_OVER * time_bandwidth)
     return Bins(
         log_bias=(np.log(shape) - digamma(shape)).astype(np.float32),
         noise_variance=1 / shape,
         log_noise_variance=polygamma(1, shape).astype(np.float32),
         centres=centres,
         groups=nearest.clip(0, len(centres) - 1),
-        averaged=_neighbours(bins, _AVERAGED_OVER * time_bandwidth),
-        pooled=_neighbours(bins, _POOLED_OVER * time_bandwidth),
+        averaging=_hann_weights(_AVERAGED_OVER * time_bandwidth),
+        pooling=pooling,
+        mirrored=mirrored_bins(bins, len(pooling) - 1),
         tapers=tapers,
         observations_pooled=max(1.0, pooled_bins / bins_per_observation),
         observations=observations,
@@ -117,10 +105,8 @@ def plan_bins(freedom: Floats, tapers: int, time_bandwidth: float) -> Bins:
     )
 
 
-def _neighbours(bins: int, half_width: float) -> Neighbours:
-    hann = np.hanning(2 * max(1, round(half_width)) + 1)[1:-1]
-    mirrored = np.pad(np.arange(bins), len(hann) // 2, mode="symmetric")
-    return Neighbours((hann / hann.sum()).astype(np.float32), mirrored)
+def _hann_weights(half_width: float) -> Vector32:
+    return by_distance(np.hanning(2 * max(1, round(half_width)) + 1)[1:-1])
 
 
 @kernel
@@ -129,25 +115,32 @@ def choose_dynamics(
     log_power: Matrix32,
     learnable: BoolVector,
     bins: Bins,
-    mixture: Mixture,
-    scratch: Scratch,
-    dynamics: Dynamics,
+    prior: Cube32,
+    last_weights: Cube32,
+    counts: Cube32,
+    windows: Matrix,
+    by_bin: Matrix32,
+    by_group: Matrix32,
+    spare: Vector32,
+    offset: Matrix32,
+    innovation_variance: Matrix32,
 ) -> None:
-    """Fill `dynamics`, and add this window's weights to `mixture`."""
+    """Fill the last two, and add this window's weights to the four fields of a `Mixture`."""
     count, groups = len(bins.groups), len(bins.centres)
-    residual, averaged, energy, expected, pooled, collapsed, likelihood, spare = scratch
+    residual, averaged, energy = by_bin[0], by_bin[1], by_bin[2]
+    expected, pooled, collapsed, likelihood = by_group[0], by_group[1], by_group[2], by_group[3:]
     for c in range(len(log_power)):
-        variance = posterior.variance[c]
+        variance = posterior[VARIANCE, c]
         # A window that teaches nothing has no residual, and leaves the prior to choose.
         shift = shift_variance = single(0)
         for b in range(count):
-            own = log_power[c, b] - posterior.mean[c, b] + bins.log_bias[b]
-            residual[b] = spare[b] = own if learnable[c] else single(0)
+            own = log_power[c, b] - posterior[MEAN, c, b] + bins.log_bias[b]
+            residual[b] = own if learnable[c] else single(0)
         if learnable[c]:
-            shift, shift_variance = _common_shift(spare[:count], variance, bins)
+            shift, shift_variance = _common_shift(residual, variance, bins)
         for b in range(count):
             residual[b] -= shift
-        _average(residual, bins.averaged, spare, averaged)
+        average_nearby(residual, bins.averaging, bins.mirrored, spare, averaged)
         for g in range(groups):
             centre = bins.centres[g]
             expected[g] = variance[centre] + shift_variance + bins.noise_variance[centre]
@@ -155,13 +148,13 @@ def choose_dynamics(
         if learnable[c]:
             for b in range(count):
                 energy[b] = averaged[b] * averaged[b]
-            _average(energy, bins.pooled, spare, energy)
+            average_nearby(energy, bins.pooling, bins.mirrored, spare, energy)
             for g in range(groups):
                 pooled[g] = energy[bins.centres[g]]
             _likelihoods(pooled, expected, bins.observations_pooled, spare, likelihood)
-            _weigh(likelihood, mixture.prior[c], mixture.posterior[c], mixture.counts[c], spare)
-            mixture.windows[c, 0] += 1
-        weights = mixture.posterior[c] if learnable[c] else mixture.prior[c]
+            _weigh(likelihood, prior[c], last_weights[c], counts[c], spare)
+            windows[c, 0] += 1
+        weights = last_weights[c] if learnable[c] else prior[c]
         _collapse(weights, expected, spare, collapsed)
 
         for b in range(count):
@@ -169,8 +162,8 @@ def choose_dynamics(
         for b in range(count):
             chance = variance[b] + shift_variance + bins.log_noise_variance[b]
             jump = _jump(residual[b], averaged[b], chance)
-            dynamics.innovation_variance[c, b] = shift_variance + max(spare[b], jump)
-            dynamics.offset[c, b] = shift
+            innovation_variance[c, b] = shift_variance + max(spare[b], jump)
+            offset[c, b] = shift
 
 
 @step
@@ -183,18 +176,6 @@ def _common_shift(residual: Floats, variance: Floats, bins: Bins) -> tuple[Singl
     noise = bins.median_variance + 1.3 * mean_variance / bins.observations
     share = max(0.0, float(1 - _SHIFT_THRESHOLD * noise / (median * median + 1e-9)))
     return single(share * median), single(share * noise)
-
-
-@step
-def _average(values: Floats, neighbours: Neighbours, padded: Floats, mean: Floats) -> None:
-    for place in range(len(neighbours.mirrored)):
-        padded[place] = values[neighbours.mirrored[place]]
-    for b in range(len(mean)):
-        mean[b] = 0
-    for distance in range(len(neighbours.weights)):
-        weight, shifted = neighbours.weights[distance], padded[distance:]
-        for b in range(len(mean)):
-            mean[b] += weight * shifted[b]
 
 
 @step

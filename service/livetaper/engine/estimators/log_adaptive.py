@@ -73,9 +73,15 @@ class AdaptiveLogDbmt(LogDbmt[AdaptiveLogState]):
         return self._nu
 
     def _dynamics(self, log_power: Floats, learnable: Bools) -> Dynamics:
-        posterior, mixture = self.state.posterior, self.state.mixture
         choose_dynamics(
-            posterior, log_power, learnable, self._bins, mixture, self._scratch, self._chosen
+            self.state.posterior,
+            log_power,
+            learnable,
+            self._bins,
+            *self.state.mixture,
+            *self._scratch,
+            self._chosen.offset,
+            self._chosen.innovation_variance,
         )
         return self._chosen
 

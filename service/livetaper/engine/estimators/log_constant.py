@@ -10,7 +10,7 @@ from livetaper.engine.compiled import kernel
 from livetaper.engine.estimators import em, gamma_noise
 from livetaper.engine.estimators.kalman import Gaussian
 from livetaper.engine.estimators.log_dbmt import LogDbmt, LogState, LogStep
-from livetaper.engine.estimators.log_filter import Dynamics, LogSpectra
+from livetaper.engine.estimators.log_filter import GAIN, MEAN, VARIANCE, Dynamics, LogSpectra
 from livetaper.engine.layout import Layout
 from livetaper.engine.tapers import TaperBank
 
@@ -92,7 +92,7 @@ class ConstantLogDbmt(LogDbmt[ConstantLogState]):
         if not self._settings.refit_every:
             return
         state, learnable = self.state, step.learnable
-        _add_moments(state.moments, state.level, before, after, step.back.gain, learnable)
+        _add_moments(state.moments, state.level, before, after, step.back[GAIN], learnable)
         totals = state.sum_state, state.sum_deviance
         _add_observation(*totals, after, step.log_power, self._shape(), self._freedom, learnable)
 
@@ -111,11 +111,11 @@ def _add_moments(
             continue
         for b in range(level.shape[1]):
             if moments.windows[c, 0] == 0:
-                level[c, b] = before.mean[c, b]
+                level[c, b] = before[MEAN, c, b]
             about = np.float64(level[c, b])
             squared_before, squared_after, cross = em.second_moments(
-                Gaussian(before.mean[c, b] - about, before.variance[c, b]),
-                Gaussian(after.mean[c, b] - about, after.variance[c, b]),
+                Gaussian(before[MEAN, c, b] - about, before[VARIANCE, c, b]),
+                Gaussian(after[MEAN, c, b] - about, after[VARIANCE, c, b]),
                 gain[c, b],
             )
             moments.before[c, b] += squared_before
@@ -139,7 +139,7 @@ def _add_observation(
         if not learnable[c]:
             continue
         for b in range(bins):
-            state = Gaussian(np.float64(smoothed.mean[c, b]), smoothed.variance[c, b])
+            state = Gaussian(np.float64(smoothed[MEAN, c, b]), smoothed[VARIANCE, c, b])
             # EM wants the posterior's mean, which Gamma noise puts above its mode.
             skew = state.variance * min(state.variance * shape[c, b], 1.0) / 2
             sum_state[c, b] += state.mean + skew

@@ -48,15 +48,16 @@ class LogDbmt(ABC, Generic[State]):
         self._grid = (len(layout.channels), len(layout.bins))
         self._freedom: Floats = np.where(bank.real_bins, 0.5, 1.0).astype(np.float32)
         self._z = float(ndtri(0.5 + layout.settings.confidence / 2))
+        self._factors = np.empty((3, len(layout.bins)), np.float32)
 
     def filter(self, observation: Observation) -> Estimate:
         state, usable = self.state, observation.usable
-        log_power, learnable = np.zeros(self._grid, np.float32), np.empty_like(usable)
+        log_power, learnable = np.zeros(self._grid, np.float32), np.empty(len(usable), bool)
         log_filter.take_logs(observation.power, usable, state.log_reference, log_power, learnable)
         dynamics = self._dynamics(log_power, learnable)
-        back = Backsteps(self._empty(), self._empty(), self._empty())
+        back = np.empty((3, *self._grid), np.float32)
         log_filter.filter_window(
-            state.posterior, dynamics, log_power, self._shape(), usable, learnable, back
+            state.posterior, *dynamics, log_power, self._shape(), usable, learnable, back
         )
         step = LogStep(back, log_power, state.log_reference.copy(), learnable)
         state.waiting.append(step)
@@ -67,7 +68,7 @@ class LogDbmt(ABC, Generic[State]):
         self.state.waiting = steps[count:]
         estimates = []
         for place, step in reversed(list(enumerate(steps))):
-            before = LogSpectra(self._empty(), self._empty())
+            before = np.empty(after.shape, np.float32)
             log_filter.smooth_back(after, step.back, before)
             if place < count:
                 self._learn(step, before, after)
@@ -94,7 +95,7 @@ class LogDbmt(ABC, Generic[State]):
 
     def _blank(self) -> tuple[LogSpectra, Floats, list[LogStep]]:
         """The fields of a new `LogState`."""
-        posterior = LogSpectra(np.zeros(self._grid, np.float32), np.ones(self._grid, np.float32))
+        posterior = np.array([np.zeros(self._grid), np.ones(self._grid)], np.float32)
         return posterior, np.full(self._grid[0], np.nan), []
 
     def _empty(self) -> Floats:
@@ -102,9 +103,17 @@ class LogDbmt(ABC, Generic[State]):
 
     def _estimate(self, posterior: LogSpectra, step: LogStep) -> Estimate:
         psd, lower, upper = np.empty(self._grid), np.empty(self._grid), np.empty(self._grid)
-        estimate = Estimate(psd, lower, upper, psd, self._empty())
-        allowance = self._variance_allowance
+        log_variance = self._empty()
         log_filter.read_out(
-            posterior, step.log_reference, self._shape(), allowance, self._z, estimate
+            posterior,
+            step.log_reference,
+            self._shape(),
+            self._variance_allowance,
+            self._z,
+            self._factors,
+            psd,
+            lower,
+            upper,
+            log_variance,
         )
-        return estimate
+        return Estimate(psd, lower, upper, psd, log_variance)

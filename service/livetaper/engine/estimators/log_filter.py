@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livetaper.engine.arrays import BoolVector, Floats, Matrix, Matrix32, Vector, Vector32
+from livetaper.engine.arrays import BoolVector, Cube32, Floats, Matrix, Matrix32, Vector, Vector32
 from livetaper.engine.compiled import kernel, step
 from livetaper.engine.estimators import gamma_noise, kalman
-from livetaper.engine.estimators.estimate import Estimate
 from livetaper.engine.estimators.kalman import Backstep, Gaussian
 from livetaper.engine.numerics import exp32, log32, single
 
@@ -21,15 +20,12 @@ _DYNAMIC_RANGE = single(1e-24)
 _HIGHEST_VARIANCE = single(25)
 
 
-class LogSpectra(NamedTuple):
-    mean: Matrix32
-    variance: Matrix32
-
-
-class Backsteps(NamedTuple):
-    offset: Matrix32
-    gain: Matrix32
-    variance: Matrix32
+LogSpectra = Cube32
+"""(2, channels, bins): the fields of a `Gaussian`."""
+MEAN, VARIANCE = range(2)
+Backsteps = Cube32
+"""(3, channels, bins): the fields of a `Backstep`."""
+OFFSET, GAIN, SPREAD = range(3)
 
 
 class Dynamics(NamedTuple):
@@ -65,7 +61,9 @@ def take_logs(
 @kernel
 def filter_window(
     posterior: LogSpectra,
-    dynamics: Dynamics,
+    transitions: Vector32,
+    offset: Matrix32,
+    innovation_variance: Matrix32,
     log_power: Matrix32,
     shape: Matrix32,
     usable: BoolVector,
@@ -75,16 +73,16 @@ def filter_window(
     """Move `posterior` on by a window, and note the way `back`."""
     channels, bins = log_power.shape
     for c in range(channels):
-        mean, variance = posterior.mean[c], posterior.variance[c]
+        mean, variance = posterior[MEAN, c], posterior[VARIANCE, c]
         # Where there is nothing to learn from, the mean holds.
-        transition = dynamics.transition[c] if learnable[c] else single(1)
+        transition = transitions[c] if learnable[c] else single(1)
         moving = single(learnable[c])
         for b in range(bins):
-            predicted, (back.offset[c, b], back.gain[c, b], back.variance[c, b]) = kalman.predict(
+            predicted, (back[OFFSET, c, b], back[GAIN, c, b], back[SPREAD, c, b]) = kalman.predict(
                 Gaussian(mean[b], variance[b]),
                 transition,
-                moving * dynamics.offset[c, b],
-                dynamics.innovation_variance[c, b],
+                moving * offset[c, b],
+                innovation_variance[c, b],
             )
             mean[b], variance[b] = predicted
         if learnable[c]:
@@ -102,12 +100,12 @@ def filter_window(
 
 @kernel
 def smooth_back(after: LogSpectra, back: Backsteps, before: LogSpectra) -> None:
-    channels, bins = after.mean.shape
+    channels, bins = after.shape[1:]
     for c in range(channels):
         for b in range(bins):
-            before.mean[c, b], before.variance[c, b] = kalman.smooth(
-                Gaussian(after.mean[c, b], after.variance[c, b]),
-                Backstep(back.offset[c, b], back.gain[c, b], back.variance[c, b]),
+            before[MEAN, c, b], before[VARIANCE, c, b] = kalman.smooth(
+                Gaussian(after[MEAN, c, b], after[VARIANCE, c, b]),
+                Backstep(back[OFFSET, c, b], back[GAIN, c, b], back[SPREAD, c, b]),
             )
 
 
@@ -118,28 +116,34 @@ def read_out(
     shape: Matrix32,
     allowance: float,
     z: float,
-    estimate: Estimate,
+    factors: Matrix32,
+    psd: Matrix,
+    lower: Matrix,
+    upper: Matrix,
+    log_variance: Matrix32,
 ) -> None:
     """The mode, with an interval that reaches further up than down.
 
     Gamma noise skews the posterior upward by the Cornish-Fisher term. The lower bound doesn't
     follow it up, because leakage from stronger bins only ever raises an estimate.
+    `factors` is room for (3, bins).
     """
     channels, bins = shape.shape
     skewness = single((z * z + 2) / 6)
     for c in range(channels):
         # The channel's level goes through double precision, whose range takes any unit.
-        centre = single(sum_of(posterior.mean[c]) / bins)
+        centre = single(sum_of(posterior[MEAN, c]) / bins)
         level = math.exp(centre + log_reference[c])
         for b in range(bins):
-            variance = single(allowance) * min(posterior.variance[c, b], _HIGHEST_VARIANCE)
+            variance = single(allowance) * min(posterior[VARIANCE, c, b], _HIGHEST_VARIANCE)
             reach = single(z) * np.sqrt(variance)
             skew = skewness * min(variance, single(1) / shape[c, b])
-            psd = level * exp32(posterior.mean[c, b] - centre)
-            estimate.psd[c, b] = psd
-            estimate.lower[c, b] = psd * exp32(-reach)
-            estimate.upper[c, b] = psd * exp32(reach + skew)
-            estimate.log_variance[c, b] = variance
+            factors[0, b] = exp32(posterior[MEAN, c, b] - centre)
+            factors[1, b], factors[2, b] = exp32(-reach), exp32(reach + skew)
+            log_variance[c, b] = variance
+        for b in range(bins):  # apart, since a loop with doubles takes half as many bins at once
+            mode = level * factors[0, b]
+            psd[c, b], lower[c, b], upper[c, b] = mode, mode * factors[1, b], mode * factors[2, b]
 
 
 @step

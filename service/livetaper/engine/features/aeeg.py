@@ -30,6 +30,8 @@ _NO_EEG = UNUSABLE | SWAMPED
 
 _FEWEST_ABREAST = 8
 """Channels. A recursive filter vectorises only across them, which does not pay for fewer."""
+_STRETCH = 32
+"""Samples that are filtered at a time, so that they stay in the processor's nearest cache."""
 
 
 @dataclass
@@ -67,6 +69,7 @@ class Aeeg:
             hop=layout.hop,
             point=round(_POINT_SECONDS * rate),
         )
+        self._trace = np.empty((_STRETCH, len(layout.channels)))
 
     def fresh(self) -> AeegState:
         channels = len(self._plan.is_eeg)
@@ -94,7 +97,7 @@ class Aeeg:
             state.squares,
             state.envelope,
             state.ordered,
-            np.empty((plan.hop, len(plan.is_eeg))),
+            self._trace,
             margins,
         )
 
@@ -114,21 +117,26 @@ def _aeeg(
     trace: Matrix,
     margins: Matrix,
 ) -> None:
-    """`trace` is room for (new samples, channels)."""
+    """`trace` is room for (a stretch of samples, channels)."""
     channels, length = samples.shape
+    start = length - plan.hop
     for channel in range(channels):
         slope = trend[channel, 1] / plan.sample_rate
         mean, rise = trend[channel, 0], slope * (length - 1) / 2
         jump = samples[channel, 0] + mean - rise - last[channel]
         last[channel] = samples[channel, length - 1] + mean + rise
-        _differences(samples[channel], slope, jump, trace[:, channel])
-    _band_pass(plan.sections, delays, trace)
+        trace[0, channel] = _first_step(samples[channel], slope, jump)
 
     point, filled = divmod(index * plan.hop, plan.point)
-    for n in range(plan.hop):
-        for channel in range(channels):
-            squares[channel] += trace[n, channel] * trace[n, channel]
-        filled += 1
+    while start < length:
+        count = min(len(trace), length - start, plan.point - filled)
+        known = 1 if start == 0 else 0  # the step into the window
+        _differences(samples, start + known, trend, plan.sample_rate, trace[known:count])
+        _band_pass(plan.sections, delays, trace[:count])
+        for n in range(count):
+            for channel in range(channels):
+                squares[channel] += trace[n, channel] * trace[n, channel]
+        start, filled = start + count, filled + count
         if filled == plan.point:
             slot = point % _POINTS
             for channel in range(channels):
@@ -150,38 +158,46 @@ def _aeeg(
 
 
 @step
-def _differences(samples: Vector, slope: float, jump: float, steps: Floats) -> None:
-    """x[n] - x[n-1] for the newest samples, their slope put back. Differences carry no offset.
+def _first_step(samples: Vector, slope: float, jump: float) -> float:
+    """A `jump` into the window that is over twice as steep as every step within it is left out:
+    it is a gap or a new reference."""
+    for n in range(len(samples) - 1):
+        if not 2 * abs(samples[n + 1] - samples[n] + slope) < abs(jump):
+            return jump
+    return 0.0
 
-    A `jump` into the window that is over twice as steep as every step within it is left out:
-    it is a gap or a new reference.
-    """
-    first = len(samples) - len(steps)
-    for n in range(max(first, 1), len(samples)):
-        steps[n - first] = samples[n] - samples[n - 1] + slope
-    if first == 0:
-        n = 1
-        while n < len(steps) and 2 * abs(steps[n]) < abs(jump):
-            n += 1
-        steps[0] = jump if n < len(steps) else 0
+
+@step
+def _differences(samples: Matrix, start: int, trend: Matrix, rate: float, steps: Matrix) -> None:
+    """x[n] - x[n-1] from `start` on, the slope put back. Differences carry no offset."""
+    for channel in range(len(samples)):
+        x, slope = samples[channel, start - 1 :], trend[channel, 1] / rate
+        for n in range(len(steps)):
+            steps[n, channel] = x[n + 1] - x[n] + slope
 
 
 @step
 def _band_pass(sections: Matrix, delays: Cube, trace: Matrix) -> None:
-    channels = trace.shape[1]
-    if channels < _FEWEST_ABREAST:
-        for channel in range(channels):
-            for n in range(len(trace)):
-                x = trace[n, channel]
-                for s in range(_SECTIONS):
-                    x = _biquad(_coefficients(sections, s), delays, s, channel, x)
-                trace[n, channel] = x
-    else:
-        for n in range(len(trace)):
-            for s in range(len(sections)):
-                section = _coefficients(sections, s)
-                for channel in range(channels):
-                    trace[n, channel] = _biquad(section, delays, s, channel, trace[n, channel])
+    samples, channels = trace.shape
+    # Two samples at a time, which halves the reading and writing of the filter's memory.
+    pairs = samples // 2 if channels >= _FEWEST_ABREAST else 0
+    for pair in range(pairs):
+        first, second = trace[2 * pair], trace[2 * pair + 1]
+        for s in range(len(sections)):
+            section, near, far = _coefficients(sections, s), delays[0, s], delays[1, s]
+            for c in range(channels):
+                first[c], memory = _biquad(section, (near[c], far[c]), first[c])
+                second[c], (near[c], far[c]) = _biquad(section, memory, second[c])
+
+    x = trace[2 * pairs :]
+    for channel in range(channels):
+        for n in range(len(x)):
+            y = x[n, channel]
+            for s in range(_SECTIONS):
+                memory = delays[0, s, channel], delays[1, s, channel]
+                y, memory = _biquad(_coefficients(sections, s), memory, y)
+                delays[0, s, channel], delays[1, s, channel] = memory
+            x[n, channel] = y
 
 
 @step
@@ -190,13 +206,13 @@ def _coefficients(sections: Matrix, s: int) -> tuple[float, ...]:
 
 
 @step
-def _biquad(section: tuple[float, ...], delays: Cube, s: int, channel: int, x: float) -> float:
-    """One sample through second-order section `s`, in transposed direct form II."""
+def _biquad(
+    section: tuple[float, ...], memory: tuple[float, float], x: float
+) -> tuple[float, tuple[float, float]]:
+    """One sample through a second-order section, in transposed direct form II."""
     b0, b1, b2, a1, a2 = section
-    y: float = b0 * x + delays[0, s, channel]
-    delays[0, s, channel] = b1 * x - a1 * y + delays[1, s, channel]
-    delays[1, s, channel] = b2 * x - a2 * y
-    return y
+    y = b0 * x + memory[0]
+    return y, (b1 * x - a1 * y + memory[1], b2 * x - a2 * y)
 
 
 @step

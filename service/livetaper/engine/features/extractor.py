@@ -71,4 +71,5 @@ class FeatureExtractor:
         if self._asymmetry:
             self._asymmetry.measure(power, measured, table)
         table[self._first_of_window :] = of_window
-        return dict(zip(self._names, table, strict=True))
+        # Not strict, which would run the table's iterator into a costly IndexError.
+        return dict(zip(self._names, table, strict=False))

@@ -7,6 +7,7 @@ feature's value comes from the estimate, and its interval is built around the me
 
 from livetaper.engine.arrays import IntVector, Matrix32, Vector, Vector32
 from livetaper.engine.compiled import step
+from livetaper.engine.neighbours import average_nearby
 from livetaper.engine.numerics import single
 
 # The mean's variance takes 1/4 of the window's, and about 3/4 of the estimate's with their
@@ -46,27 +47,18 @@ def fill_shapes(
 
 
 @step
-def restore_bursts(shapes: Matrix32, mirrored: IntVector, padded: Matrix32) -> None:
-    """Move the estimate toward the window's own, where nearby bins' sums differ beyond chance.
+def restore_bursts(
+    shapes: Matrix32, nearby: Vector32, mirrored: IntVector, padded: Vector32
+) -> None:
+    """Move the estimate toward the window's own, where nearby bins' means differ beyond chance.
 
     Pooling logs reads a brief burst low, so band powers would lose part of their mean.
-    `mirrored` numbers the bins, and as many more past each end as count as nearby.
+    The other arguments are those of `average_nearby`.
     """
-    bins = shapes.shape[1]
-    count = len(mirrored) - bins + 1
-    for k in range(len(mirrored)):
-        padded[ESTIMATE, k], padded[OWN, k] = (
-            shapes[ESTIMATE, mirrored[k]],
-            shapes[OWN, mirrored[k]],
-        )
-    for k in range(bins):
-        shapes[_NEAR_ESTIMATE, k] = shapes[_NEAR_OWN, k] = 0
-    for offset in range(count):
-        for k in range(bins):
-            shapes[_NEAR_ESTIMATE, k] += padded[ESTIMATE, k + offset]
-            shapes[_NEAR_OWN, k] += padded[OWN, k + offset]
-    chance = single(_BEYOND_CHANCE / count)
-    for k in range(bins):
+    for row, near in ((ESTIMATE, _NEAR_ESTIMATE), (OWN, _NEAR_OWN)):
+        average_nearby(shapes[row], nearby, mirrored, padded, shapes[near])
+    chance = single(_BEYOND_CHANCE / (2 * len(nearby) - 1))
+    for k in range(shapes.shape[1]):
         excess = shapes[_NEAR_OWN, k] / shapes[_NEAR_ESTIMATE, k] - single(1)
         share = single(1) - chance / max(excess * excess, chance)
         shapes[RESTORED, k] = shapes[ESTIMATE, k] + share * (shapes[OWN, k] - shapes[ESTIMATE, k])

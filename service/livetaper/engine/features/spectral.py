@@ -34,7 +34,8 @@ from livetaper.engine.features.shapes import (
     restore_bursts,
 )
 from livetaper.engine.layout import Layout
-from livetaper.engine.numerics import Single, log32, single
+from livetaper.engine.neighbours import by_distance, mirrored_bins
+from livetaper.engine.numerics import Single, larger, log32, single
 from livetaper.engine.tapers import TaperBank
 
 _SCARCE = 0.5
@@ -64,9 +65,8 @@ class SpectralPlan(NamedTuple):
     own_variance: Vector32
     """The relative variance of a window's own estimate."""
     mirrored: IntVector
-    """The bins' numbers, mirrored at both ends for `reach` more."""
-    reach: int
-    """The tapers' bandwidth, in bins."""
+    nearby: Vector32
+    """Equal weights, out to the tapers' bandwidth."""
     first_bin: int
     bin_width: float
     resolution: float
@@ -84,8 +84,8 @@ class SpectralFeatures:
             ),
             edges=cell_edges(layout),
             own_variance=(np.where(bank.real_bins, 2, 1) / settings.tapers).astype(np.float32),
-            mirrored=np.pad(np.arange(bins), reach, mode="symmetric"),
-            reach=reach,
+            mirrored=mirrored_bins(bins, reach),
+            nearby=by_distance(np.ones(2 * reach + 1)),
             first_bin=layout.bins.start,
             bin_width=layout.bin_width,
             resolution=layout.resolution,
@@ -96,7 +96,7 @@ class SpectralFeatures:
         )
         self._room = (
             np.empty((SHAPES, bins), np.float32),
-            np.empty((2, bins + 2 * reach), np.float32),
+            np.empty(bins + 2 * reach, np.float32),
             np.empty((2, bins + 1)),
         )
 
@@ -123,7 +123,7 @@ def _spectral_features(
     multitaper: Matrix,
     measured: BoolVector,
     shapes: Matrix32,
-    padded: Matrix32,
+    padded: Vector32,
     sums: Matrix,
     table: Matrix,
 ) -> None:
@@ -136,7 +136,7 @@ def _spectral_features(
         fill_shapes(
             estimate, log_variance[channel], multitaper[channel], plan.own_variance, height, shapes
         )
-        restore_bursts(shapes, plan.mirrored, padded)
+        restore_bursts(shapes, plan.nearby, plan.mirrored, padded)
 
         unit = height * plan.bin_width
         for band in range(len(band_rows) - 1, -1, -1):  # the total first
@@ -151,7 +151,7 @@ def _spectral_features(
                 features[rows.alpha_power] / features[rows.delta_power]
             )
 
-        centre = _centre_of_peak(shapes, peak, plan.reach)
+        centre = _centre_of_peak(shapes, peak, len(plan.nearby) - 1)
         features[rows.peak_frequency] = (plan.first_bin + centre) * plan.bin_width
         if rows.spectral_edge != _ABSENT:
             median, edge, lower, upper = median_and_edge(
@@ -164,10 +164,12 @@ def _spectral_features(
 
 @step
 def _highest(density: Vector) -> tuple[int, float]:
-    peak, height = 0, density[0]
+    height = 0.0
     for k in range(len(density)):
-        if density[k] > height:
-            peak, height = k, density[k]
+        height = larger(height, density[k] if density[k] == density[k] else math.inf)
+    peak = 0
+    while peak < len(density) - 1 and density[peak] != height:
+        peak += 1
     return peak, height
 
 

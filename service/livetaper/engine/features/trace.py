@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fftpack
 
 from livetaper.engine.arrays import Matrix, Matrix32, Vector
 from livetaper.engine.compiled import kernel
@@ -76,7 +76,7 @@ class Tracer:
     def extend(self, state: TraceState, coarse: CoarseSpectrum, index: int) -> None:
         """Move `state.traces` on by the new part of window `index`."""
         cosines = coarse.cosines[:, : len(self._gain)] * self._gain
-        waves = fft.idct(cosines, norm="ortho", overwrite_x=True)
+        waves = fftpack.idct(cosines, norm="ortho", overwrite_x=True)
         _extend_traces(
             self.plan,
             waves,
@@ -121,7 +121,11 @@ def _extend_traces(
 
         size = plan.scale * math.sqrt(energy[channel])
         tilt = plan.scale * (trend[channel, 1] - usual_climb / plan.hop_seconds) / plan.rate
-        new, first = trace[plan.tail :], length - plan.new
+        wave, new, first = waves[channel], trace[plan.tail :], length - plan.new
+        newest, middle, last = wave[first:], (length - 1) / 2, length - 1 - plan.edge
         for n in range(plan.new):
-            place = min(max(first + n, plan.edge), length - 1 - plan.edge)
-            new[n] = size * waves[channel, place] + tilt * (place - (length - 1) / 2)
+            new[n] = size * newest[n] + tilt * (first + n - middle)
+        for place in range(first, plan.edge):
+            new[place - first] = size * wave[plan.edge] + tilt * (plan.edge - middle)
+        for place in range(max(first, last), length):
+            new[place - first] = size * wave[last] + tilt * (last - middle)

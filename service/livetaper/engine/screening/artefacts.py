@@ -19,6 +19,7 @@ from livetaper.engine.arrays import (
     Ints,
     IntVector,
     Matrix,
+    Matrix32,
     Vector,
 )
 from livetaper.engine.compiled import kernel, step
@@ -31,7 +32,6 @@ from livetaper.engine.screening.bands import (
     GAMMA,
     MIDDLE,
     SLOW,
-    TOP,
     CoarseSpectrum,
 )
 from livetaper.engine.screening.baseline import SLOT_SECONDS, Baseline
@@ -111,6 +111,7 @@ class ArtefactCheck:
         self._is_eeg, self._most_jumps = layout.montage.is_eeg, most_jumps(layout.sample_rate)
         self._wander = WanderCheck(layout)
         self._scratch = np.empty(max(layout.window, len(layout.channels)))
+        self._changes = np.empty((2, BANDS))
 
     def judge(
         self, state: ArtefactState, coarse: CoarseSpectrum, faults: Ints, dead: Bools
@@ -118,23 +119,23 @@ class ArtefactCheck:
         """Adds to `faults`, and learns from the window."""
         baseline, levels = state.baseline, coarse.levels
         popped, ordinary = np.empty(len(faults), dtype=bool), np.zeros(len(faults), dtype=bool)
-        background = np.maximum(coarse.energy, state.energy)
-        find_pops(coarse.hum_free, background, self._most_jumps, self._scratch, popped)
+        samples, energy = coarse.hum_free, coarse.energy
+        find_pops(samples, energy, state.energy, self._most_jumps, self._scratch, popped)
         wanders = self._wander.wanders(state.wandering, coarse)
         _judge(
-            *(
-                coarse.hum_free,
-                coarse.energy,
-                levels,
-                levels - baseline.usual,
-                levels - baseline.recent,
-            ),
+            samples,
+            energy,
+            levels,
+            coarse.confined,
+            baseline.usual,
+            baseline.recent,
             self._is_eeg,
             dead,
             popped,
             wanders,
             self._limits,
             self._scratch,
+            self._changes,
             state.streak,
             state.energy,
             faults,
@@ -150,14 +151,16 @@ def _judge(
     samples: Matrix,
     energy: Vector,
     levels: Matrix,
-    rises: Matrix,
-    surges: Matrix,
+    confined: BoolVector,
+    usual: Matrix32,
+    recent: Matrix32,
     is_eeg: BoolVector,
     dead: BoolVector,
     popped: BoolVector,
     wanders: BoolVector,
     limits: _Limits,
     scratch: Vector,
+    changes: Matrix,
     streaks: IntVector,
     last_energy: Vector,
     faults: IntVector,
@@ -172,8 +175,12 @@ def _judge(
             count += 1
     typical_floor = median(scratch[:count]) if count >= _FEWEST_TO_COMPARE else math.nan
 
+    rise, surge = changes[0], changes[1]
     for channel in range(len(faults)):
-        level, rise, pop = levels[channel], rises[channel], popped[channel]
+        level, pop = levels[channel], popped[channel]
+        for band in range(BANDS):
+            rise[band] = level[band] - usual[channel, band]
+            surge[band] = level[band] - recent[channel, band]
         broadband = _is_broadband(level)
         noisy = broadband & _is_noise(level, rise, limits.raised)
         too_high = (level[FLOOR] > limits.most_floor) | (level[FLOOR] > typical_floor + _SWAMPING)
@@ -187,8 +194,8 @@ def _judge(
         streak = streaks[channel] = streaks[channel] + 1 if noisy or found & CLIPPED else 0
         brief = streak <= limits.longest
         rejected = pop | (brief & (found & HEAVILY_CLIPPED > 0))
-        rejected |= noisy & _is_only_noise(level, rise) & (brief | drowned)
-        lurched = _is_slow_wave(level, surges[channel], limits.raised) and _is_peaked(
+        rejected |= noisy & _is_only_noise(level, rise, confined[channel]) & (brief | drowned)
+        lurched = _is_slow_wave(level, surge, limits.raised) and _is_peaked(
             samples[channel], energy[channel]
         )
         found |= ARTEFACT * (noisy | swamped | pop | lurched) | SWAMPED * swamped
@@ -221,13 +228,13 @@ def _is_noise(level: Vector, rise: Vector, raised: float) -> bool:
 
 
 @step
-def _is_only_noise(level: Vector, rise: Vector) -> bool:
+def _is_only_noise(level: Vector, rise: Vector, confined: bool) -> bool:
     """Strong new noise that reaches above the EEG, with nothing new standing clear of it."""
     for band in range(GAMMA):
         if (level[band] > level[GAMMA] + _MARGIN) & (rise[band] >= _RAISED):
             return False
     strong = (rise[GAMMA] >= _STRONG) & (rise[GAMMA] >= rise[SLOW] + _MARGIN)
-    return bool(strong and not level[TOP] < level[GAMMA] - _MARGIN)
+    return bool(strong and not confined)
 
 
 @step

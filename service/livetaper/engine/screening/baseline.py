@@ -17,7 +17,7 @@ from livetaper.engine.arrays import (
     Vector32,
 )
 from livetaper.engine.compiled import kernel, step
-from livetaper.engine.numerics import Single, single
+from livetaper.engine.numerics import Single, ranks_of, single, smaller
 
 _SLOTS, _RECENT_SLOTS = 128, 3
 SLOT_SECONDS = 2.0
@@ -76,10 +76,7 @@ def _remember(
 @step
 def _follow(ring: Vector32, rank: int, last: Single) -> Single:
     """The value at `rank`, which was `last` before one entry changed: that still, or the next."""
-    below = up_to = 0
-    for slot in range(len(ring)):
-        below += ring[slot] < last
-        up_to += ring[slot] <= last
+    below, up_to = ranks_of(ring, last)
     if below <= rank < up_to or last != last:
         return last
     direction = single(-1 if rank < below else 1)
@@ -87,5 +84,5 @@ def _follow(ring: Vector32, rank: int, last: Single) -> Single:
     for slot in range(len(ring)):
         beyond = direction * ring[slot]
         beyond = beyond if beyond > direction * last else single(math.inf)
-        nearest = beyond if beyond < nearest else nearest
+        nearest = smaller(nearest, beyond)
     return direction * nearest

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fftpack
 
 from livetaper.engine.arrays import Bools, Floats, Matrix, Matrix32, Vector, Vector32
 from livetaper.engine.compiled import kernel, step
@@ -27,7 +27,8 @@ def transform(samples: Floats, energy: Floats) -> Floats:
     """Of each row at unit norm, where its squares fit single precision whatever its scale."""
     scaled = np.empty(samples.shape, dtype=np.float32)
     _to_unit_norm(samples, energy, scaled)
-    cosines: Floats = fft.dct(scaled, norm="ortho", overwrite_x=True)
+    # The same transform as `scipy.fft`'s, in half the time for one channel.
+    cosines: Floats = fftpack.dct(scaled, norm="ortho", overwrite_x=True)
     return cosines
 
 

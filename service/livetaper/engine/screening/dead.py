@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from livetaper.engine.arrays import Bools, BoolVector, Floats, Matrix32, Vector
 from livetaper.engine.compiled import kernel
 from livetaper.engine.layout import Layout
@@ -30,22 +32,24 @@ class DeadCheck:
 
     def dead(self, coarse: CoarseSpectrum) -> Bools:
         """Silent, or open: quiet but for strong hum."""
-        dead = self.silent(coarse.energy)
-        limits = self._eeg_stop, self._open_hum, self._open_noise
-        _add_open_leads(coarse.cosines, coarse.energy, coarse.hum, *limits, dead)
+        dead = np.empty(len(coarse.energy), bool)
+        limits = self._eeg_stop, self._least, self._open_hum, self._open_noise
+        _find_dead(coarse.cosines, coarse.energy, coarse.hum, *limits, dead)
         return dead
 
 
 @kernel
-def _add_open_leads(
+def _find_dead(
     cosines: Matrix32,
     energy: Vector,
     hum: Vector,
     eeg_stop: int,
+    least: float,
     open_hum: float,
     open_noise: float,
     dead: BoolVector,
 ) -> None:
     for channel in range(len(cosines)):
+        dead[channel] = energy[channel] < least
         if hum[channel] > open_hum:
             dead[channel] |= share_of(cosines[channel], 0, eeg_stop) * energy[channel] < open_noise

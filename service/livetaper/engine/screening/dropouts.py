@@ -42,6 +42,12 @@ def mark_lost_zeros(samples: Vector, lowest: float, highest: float, rate: float)
 def drops_out(known: Vector, rate: float) -> bool:
     """A dropout rests on one level. A square or coarsely rounded wave rests on several."""
     stuck = max(float(_FEWEST_STUCK), np.rint(_STUCK_SECONDS * rate))
+    repeats = 0
+    for n in range(len(known) - 1):
+        repeats += known[n + 1] == known[n]
+    if repeats + 1 < stuck:
+        return False
+
     longest, resting_level, run = 1, known[0], 1
     for n in range(1, len(known)):
         run = run + 1 if known[n] == known[n - 1] else 1

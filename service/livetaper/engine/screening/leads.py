@@ -8,7 +8,7 @@ from livetaper.engine.arrays import Floats, Ints, IntVector, Matrix, Vector
 from livetaper.engine.compiled import kernel, step
 from livetaper.engine.layout import Layout
 from livetaper.engine.montage import LARGEST_SAMPLE
-from livetaper.engine.numerics import select
+from livetaper.engine.numerics import larger, select, smaller
 from livetaper.engine.screening.bridging import bridge
 from livetaper.engine.screening.clipping import clipping
 from livetaper.engine.screening.dropouts import drops_out, mark_lost_zeros
@@ -80,8 +80,8 @@ def _survey(samples: Vector) -> tuple[float, float, int]:
     lowest, highest, missing = math.inf, -math.inf, 0
     for n in range(len(samples)):
         sample = samples[n]
-        lowest = sample if sample < lowest else lowest
-        highest = sample if sample > highest else highest
+        lowest = smaller(lowest, sample if sample == sample else math.inf)
+        highest = larger(highest, sample if sample == sample else -math.inf)
         missing += sample != sample
     return lowest, highest, missing
 

@@ -4,7 +4,7 @@ import math
 
 from livetaper.engine.arrays import BoolVector, Matrix, Vector
 from livetaper.engine.compiled import kernel, step
-from livetaper.engine.numerics import median
+from livetaper.engine.numerics import larger, median
 
 _STEEPER, _ORDINARY_STEPS = 8.0, 0.97
 """A pop's step between two samples, over this quantile of the window's steps."""
@@ -23,19 +23,22 @@ def most_jumps(sample_rate: float) -> int:
 
 @kernel
 def find_pops(
-    samples: Matrix, energy: Vector, most_jumps: int, scratch: Vector, popped: BoolVector
+    samples: Matrix,
+    energy: Vector,
+    last_energy: Vector,
+    most_jumps: int,
+    scratch: Vector,
+    popped: BoolVector,
 ) -> None:
-    """For detrended (channels, window). A pop must stand out from a signal of this energy."""
+    """For detrended (channels, window). A pop must stand out from this window and the last."""
     for channel in range(len(samples)):
-        x = samples[channel]
-        place, jump = 0, 0.0
+        x, jump = samples[channel], 0.0
         for n in range(len(x) - 1):
-            if abs(x[n + 1] - x[n]) > jump:
-                place, jump = n, abs(x[n + 1] - x[n])
+            jump = larger(jump, abs(x[n + 1] - x[n]))
         popped[channel] = (
-            jump > _LARGER * math.sqrt(energy[channel] / len(x))
+            jump > _LARGER * math.sqrt(max(energy[channel], last_energy[channel]) / len(x))
             and _stands_alone(x, jump, most_jumps)
-            and _carries_on(x, place, jump, scratch)
+            and _carries_on(x, jump, scratch)
         )
 
 
@@ -51,8 +54,11 @@ def _stands_alone(x: Vector, jump: float, most_jumps: int) -> bool:
 
 
 @step
-def _carries_on(x: Vector, place: int, jump: float, scratch: Vector) -> bool:
+def _carries_on(x: Vector, jump: float, scratch: Vector) -> bool:
     """Whether there is a signal around the jump, and it is much the same afterwards."""
+    place = 0
+    while place < len(x) - 2 and abs(x[place + 1] - x[place]) < jump:
+        place += 1
     bends = scratch[: len(x) - 2]
     for n in range(len(bends)):
         bends[n] = abs(x[n + 2] - 2 * x[n + 1] + x[n])

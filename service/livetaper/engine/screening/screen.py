@@ -23,6 +23,8 @@ class Screened(NamedTuple):
     """(channels, 2): the mean that was taken out, and the slope per second."""
     usable: Bools
     """(channels,). The estimator predicts through the others, but follows a dead lead."""
+    live: Bools
+    """(channels,): usable and not flat. A dead lead has a spectrum, but not the patient's."""
     faults: Ints
     """(channels,)"""
     energy: Floats
@@ -46,6 +48,7 @@ class Screen:
         self._montage = layout.montage
         self._leads, self._detrender = LeadCheck(layout), Detrender(layout)
         self._dead = DeadCheck(layout)
+        self._no_hum = np.zeros(len(layout.channels))
         self._eeg = None
         if layout.settings.preset == "eeg":
             self._eeg = ScreeningBands(layout), ArtefactCheck(layout)
@@ -86,17 +89,21 @@ class Screen:
                 energy = detrender.measure(samples, trend, faults, before=energy)
                 coarse = bands.measure(samples, trend, energy) if self._eeg else None
 
-        usable: Bools = faults & UNUSABLE == 0
+        usable, live = np.empty(len(faults), bool), np.empty(len(faults), bool)
+        _conclude(coarse.hum if coarse else self._no_hum, dead, faults, usable, live)
         if coarse:
-            _flag_mains_and_dead(coarse.hum, dead, faults)
             samples = coarse.analysed
             energy = coarse.energy if samples is coarse.hum_free else np.vecdot(samples, samples)
-        return Screened(samples, trend, usable, faults, energy, coarse)
+        return Screened(samples, trend, usable, live, faults, energy, coarse)
 
 
 @kernel
-def _flag_mains_and_dead(hum: Vector, dead: BoolVector, faults: IntVector) -> None:
+def _conclude(
+    hum: Vector, dead: BoolVector, faults: IntVector, usable: BoolVector, live: BoolVector
+) -> None:
     """A dead lead stays usable: it may be a live one in the wrong unit, whose spectrum is right."""
     for channel in range(len(faults)):
+        usable[channel] = not faults[channel] & UNUSABLE
+        live[channel] = usable[channel] and not dead[channel]
         if not faults[channel] & NO_SIGNAL:
             faults[channel] |= MAINS * (hum[channel] > 0) | FLAT * dead[channel]
