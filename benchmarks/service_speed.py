@@ -222,15 +222,15 @@ def most_channels_held(tree=None):
     seconds, slack, channels = 6, 0.25, 21
     count, growth, most, beds = 300, 1.4, 0, []
     with fresh_service(tree) as service:
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + 55
         while time.monotonic() < deadline or not most:
             if count > len(beds):
                 beds += make_beds(service.endpoint, count - len(beds), channels, first=len(beds))
+                wait_for_some(service, beds)
                 wait_until_analysed(service, beds)
             began = time.perf_counter()
             asyncio.run(play(beds[:count], seconds))
-            for bed in beds[count - 1 :: -(count // 4 or 1)]:  # listing them all takes too long
-                service.wait_until(bed.name, lambda x, b=bed: x["counters"]["samples"] == b.samples)
+            wait_for_some(service, beds[:count])
             behind = time.perf_counter() - began - seconds
             print(f"{count} streams: {behind:.2f} s behind", file=sys.stderr)
             if behind < slack:
@@ -242,6 +242,12 @@ def most_channels_held(tree=None):
     for bed in beds:
         bed.sender.socket.close()
     return most * channels
+
+
+def wait_for_some(service, beds):
+    """Streams are served in turn, so a few stand for all. Listing all would itself be a load."""
+    for bed in beds[:: -max(1, len(beds) // 4)]:
+        service.wait_until(bed.name, lambda x, sent=bed.samples: x["counters"]["samples"] == sent)
 
 
 def engine_capacity(channels):
