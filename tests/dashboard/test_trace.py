@@ -57,6 +57,15 @@ def test_a_click_shows_the_montage_to_scale_with_negative_up(page, service):
     eventually(page, lambda: is_drawn_at(50))
 
 
+def test_hum_that_would_hide_the_signal_is_notched(page, service):
+    times = np.arange(20 * 250) / 250
+    samples = 20 * np.sin(2 * np.pi * 5 * times) + 900 * np.sin(2 * np.pi * 60 * times)
+    play(service, "hum", samples, ["C3"], rate=250, preset="eeg", unit="uV")
+    open_stream(page, service, "hum", trace="true")
+    expect(page.get_by_label("Notch")).to_have_value("60")
+    eventually(page, lambda: np.nanmax(drawn(page), initial=0) == pytest.approx(0.2, abs=0.03))
+
+
 def test_unpinned_it_runs_live(page, service):
     configure(service, "running", preset="eeg")
     samples = np.zeros(10 * RATE)

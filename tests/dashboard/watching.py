@@ -112,7 +112,7 @@ def brightest(column, low, high):
 
 
 def reading(page, label):
-    return page.locator(".readings > div", has_text=label).locator(".value")
+    return page.locator(f'.readings dt[title="{label}"] + .value')
 
 
 def eventually(page, condition):

@@ -79,9 +79,13 @@ export class Column {
     return [...this.shares].filter(([, share]) => share > 0.5).map(([flag]) => flag);
   }
 
-  /** True where there was a signal but it can't be trusted. */
+  /** The share of it that had a signal which can't be trusted. */
+  get spoiledShare() {
+    return Math.max(...SPOILED.map((flag) => this.shares.get(flag) ?? 0));
+  }
+
   get isSpoiled() {
-    return SPOILED.some((flag) => (this.shares.get(flag) ?? 0) > 0.5);
+    return this.spoiledShare > 0.5;
   }
 
   /** Between bursts the spectrum is the amplifier's noise, with the edge of a waking brain. */
@@ -110,8 +114,8 @@ export class Column {
     const values = this.#rows.map((row) => all?.[row] ?? NaN).filter(Number.isFinite);
     if (values.length < 2) return values[0] ?? null;
     if (name === "quality") return Math.min(...values);
-    if (name === "suppression_ratio") return Math.max(...values);
-    if (/_(edge|frequency)$|^enf$/.test(name))
+    // One lead beside the reference is always suppressed, and one with muscle has a waking edge.
+    if (/_(edge|frequency|ratio)$/.test(name))
       return values.sort((a, b) => a - b)[values.length >> 1];
     return values.reduce((sum, value) => sum + value) / values.length;
   }

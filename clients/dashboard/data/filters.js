@@ -21,6 +21,18 @@ export function filtered(values, rate, { highPass, lowPass, notch }) {
     .reduce(run, values);
 }
 
+/** The mains frequency whose notch would take out most of a signal, or 0. @param {Float32Array} values @param {number} rate */
+export function humIn(values, rate) {
+  const powerWith = (/** @type {number} */ notch) =>
+    filtered(values, rate, { highPass: 1, lowPass: 0, notch }).reduce(
+      (sum, value) => sum + (value || 0) ** 2,
+      0,
+    );
+  const [whole, without50, without60] = [0, 50, 60].map(powerWith);
+  if (!(Math.min(without50, without60) < whole / 2)) return 0;
+  return without50 < without60 ? 50 : 60;
+}
+
 // Each is the bilinear transform of its analogue form, with k the prewarped frequency.
 
 /** @param {number} k @returns {Section} */

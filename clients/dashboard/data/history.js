@@ -15,6 +15,9 @@ import { overlay } from "./timeline.js";
 /** The one channel of a thumbnail. */
 export const POOLED = "All channels";
 
+/** They go one at a time, or a ward's would hold up the service's analysis. @type {Promise<unknown>} */
+let lastThumbnail = Promise.resolve();
+
 /**
  * @param {Client} client @param {Description} stream
  * @param {Query & {columns: number, statistic: import("./columns.js").Statistic}} query
@@ -44,7 +47,9 @@ export async function readSummary(client, stream, query) {
  * @param {Between & {channel?: string[], columns: number}} query @returns {Promise<Slice[]>}
  */
 export async function readThumbnail(client, stream, { signal, ...query }) {
-  const response = await client.fetch(routeOf(stream, "thumbnail"), query, signal);
+  const asked = lastThumbnail.then(() => client.fetch(routeOf(stream, "thumbnail"), query, signal));
+  lastThumbnail = asked.catch(() => {});
+  const response = await asked;
   /** @type {{times: number[], seconds: number, unit: string | null, freqs: number[], levels: (number | null)[][]}} */
   const { times, seconds, unit, freqs, levels } = await response.json();
   return (unit === stream.unit ? times : []).map((time, n) => ({

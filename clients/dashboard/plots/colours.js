@@ -22,6 +22,7 @@ const ROUND_TO = 5;
 const NARROWEST = 20;
 const WIDEST = 80;
 const HEADROOM = 25;
+const MOST_SPOILED = 0.1;
 
 /**
  * The colour bar's ends for some columns. Flagged columns have no say and the rest vote by rank,
@@ -32,7 +33,7 @@ const HEADROOM = 25;
  */
 export function automaticLevels(columns, current = [0, NARROWEST]) {
   const measured = columns.filter(({ extremes }) => Number.isFinite(extremes[1]));
-  const clean = measured.filter(({ isSpoiled }) => !isSpoiled);
+  const clean = measured.filter(({ spoiledShare }) => spoiledShare < MOST_SPOILED);
   const votes = (clean.length ? clean : measured).map(({ extremes }) => extremes);
   if (!votes.length) return current;
   const peaks = votes.map(([, peak]) => peak);

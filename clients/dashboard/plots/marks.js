@@ -58,8 +58,8 @@ export function drawLaneNames({ ctx, bbox }, look, lanes) {
   ctx.textAlign = "right";
   ctx.textBaseline = "middle";
   lanes.forEach(({ name, colour = "muted" }, n) => {
-    const short = name.replace(/^EEG\s+(?=.)|(?<=.)-Ref$/gi, "");
-    const text = short.length > 12 ? `${short.slice(0, 5)}…${short.slice(-5)}` : short;
+    const short = name.replace(/^EEG\s+(?=.)|(?<=.)-Ref\b/gi, "");
+    const text = short.length > 11 ? `${short.slice(0, 4)}…${short.slice(-4)}` : short;
     ctx.fillStyle = look.colour(colour);
     if (n % every === 0) ctx.fillText(text, room, bbox.top + (n + 0.5) * spacing, room);
   });

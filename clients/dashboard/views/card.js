@@ -1,7 +1,7 @@
 /** One stream on the ward. It speaks for all its channels, and draws only while it is on screen. */
 
 import { el, setText } from "../app/dom.js";
-import { duration, powerUnit } from "../app/format.js";
+import { duration, moment, powerUnit } from "../app/format.js";
 import { linkTo } from "../app/link.js";
 import { Column, toPoint } from "../data/columns.js";
 import { extentOf, unseenAlerts, usualSpan } from "../data/description.js";
@@ -15,8 +15,7 @@ import { ActiveAlerts } from "./active-alerts.js";
 import { faultsOf, renderReadings } from "./readings.js";
 import { Status } from "./status.js";
 
-const MOST_READINGS = 4;
-const REFRESH_MS = { large: 1000, small: 5000 };
+const REFRESH_MS = { large: 1000, small: 10_000 };
 
 export class Card {
   isOnScreen = false;
@@ -66,13 +65,7 @@ export class Card {
     this.#status.render(stream, freshness);
     this.#alerts.render(stream);
     setText(this.#faults, column?.deadChannels.length ? faultsOf(column) : "");
-    renderReadings(
-      this.#readings,
-      stream,
-      { column, point: point && toPoint(point, row) },
-      MOST_READINGS,
-    );
-    if (this.isOnScreen && stream.channels.length) this.#draw(stream);
+    renderReadings(this.#readings, stream, { column, point: point && toPoint(point, row) }, true);
   }
 
   close() {
@@ -82,7 +75,8 @@ export class Card {
   }
 
   /** @param {import("../data/description.js").Description} stream */
-  #draw(stream) {
+  draw(stream) {
+    if (!this.isOnScreen || !stream.channels.length) return;
     const isSmall = this.element.parentElement?.dataset.size === "many";
     const times = timesOf(
       stream.state === "ended" ? "all" : usualSpan(stream),
@@ -98,7 +92,9 @@ export class Card {
     );
     const count = mainChannels(stream).length;
     const what = count > 1 ? `Peak of ${count} channels` : mainChannels(stream)[0];
-    setText(this.#caption, `${isSmall ? "" : `${what} · `}${duration(times[1] - times[0] + 0.01)}`);
+    const ending = stream.state === "ended" && `to ${moment(times[1])}`;
+    const caption = [!isSmall && what, duration(times[1] - times[0] + 0.01), ending];
+    setText(this.#caption, caption.filter(Boolean).join(" · "));
     this.#host.hidden = isSmall;
     this.#thumbnail.element.hidden = !isSmall;
     if (isSmall) return this.#thumbnail.draw(columns, scales);

@@ -64,11 +64,11 @@ export async function openParameters(client, stream, channel) {
 function modelNames({ unit, settings }) {
   const [density, ofLog] = [`${squared(unit)}/Hz`, "(ln power)²"];
   return {
-    theta: ["Persistence of the log spectrum, θ", "per window"],
+    theta: ["Persistence, θ", "per window"],
     nu: ["Gamma shape of the noise, ν", "tapers"],
     level: ["Level that it decays toward", density],
-    candidate_variances: ["Candidate innovation variances", ofLog],
-    candidate_priors: ["The candidates' prior probabilities"],
+    candidate_variances: ["Candidate variances", ofLog],
+    candidate_priors: ["Their priors"],
     alpha: ["Transition coefficient, α", "per window"],
     innovation_variance: ["Innovation variance", settings.estimator === "dbmt" ? density : ofLog],
     noise_psd: ["Measurement noise, σ²", density],

@@ -12,21 +12,38 @@ import { decimalsOf } from "../plots/chart.js";
  * @typedef {[label: string, value: string, unit?: string, detail?: string, isDoubtful?: boolean]} Reading
  */
 
+const BRIEF_LABELS = new Map([
+  ["Spectral edge", "Edge"],
+  ["Peak frequency", "Peak"],
+  ["Signal quality", "Quality"],
+  ["Mains frequency", "Mains"],
+]);
+
 /**
  * Dashes where there is no column or point, as when it would not be current.
  * @param {HTMLElement} list @param {Description} stream
- * @param {{column?: Column, point?: Point}} source @param {number} [most]
+ * @param {{column?: Column, point?: Point}} source @param {boolean} [isBrief] For a card.
  */
-export function renderReadings(list, stream, { column, point }, most) {
+export function renderReadings(list, stream, { column, point }, isBrief = false) {
   const readings = stream.settings.preset === "enf" ? ofHum(point) : ofFeatures(stream, column);
   list.classList.toggle("doubtful", column?.isSpoiled ?? false);
-  setList(list, readings.slice(0, most), ([label, value, unit = "", detail = "", isDoubtful]) => {
-    const isKnown = value !== NONE;
-    const number = el("dd", { class: "value" }, value, el("small", {}, isKnown ? unit : ""));
-    const note = el("dd", { class: "detail" }, isKnown ? detail : "");
-    const look = isKnown && !isDoubtful ? "" : "doubtful";
-    return el("div", { class: look }, el("dt", {}, label), number, note);
-  });
+  setList(
+    list,
+    readings.slice(0, isBrief ? 4 : undefined),
+    ([label, value, unit = "", detail = "", isDoubtful]) => {
+      const isKnown = value !== NONE;
+      const number = el("dd", { class: "value" }, value, el("small", {}, isKnown ? unit : ""));
+      const note = el("dd", { class: "detail" }, isKnown ? detail : "");
+      const look = isKnown && !isDoubtful ? "" : "doubtful";
+      return el(
+        "div",
+        { class: look },
+        el("dt", { title: label }, (isBrief && BRIEF_LABELS.get(label)) || label),
+        number,
+        note,
+      );
+    },
+  );
 }
 
 /** @param {Description} stream @param {Column} [column] @returns {Reading[]} */
@@ -71,7 +88,7 @@ function ofFeatures(stream, column) {
       "Suppression",
       percent(feature("suppression_ratio")),
       "%",
-      isPooled ? "highest lead" : "of the last minute",
+      isPooled ? "median lead" : "of the last minute",
     ],
     peak,
     quality,

@@ -106,7 +106,7 @@ export class Review {
     this.feed.follow(stream, selection);
     this.#events.follow(stream, news);
     const { plots, spectrum, harmonics, lanes, whole } = this.#partsFor(stream, selection);
-    const levels = view.levels ?? this.#levelsFor(lanes, times);
+    const levels = view.levels ?? this.#levelsFor(lanes, whole, times);
 
     this.element.classList.toggle("tracing", view.trace);
     if (view.trace)
@@ -191,11 +191,13 @@ export class Review {
     return (this.#parts = { key, lanes, whole, plots, spectrum, harmonics });
   }
 
-  /** One scale for every lane, so that they can be compared. @param {Lane[]} lanes @param {Range} times */
-  #levelsFor(lanes, times) {
+  /** One scale for every lane, so that they can be compared. An ECG has no say. @param {Lane[]} lanes @param {Lane} whole @param {Range} times */
+  #levelsFor(lanes, whole, times) {
     const from = [lanes, this.feed.slices];
     if (!this.#automatic?.from.every((part, n) => part === from[n])) {
-      const columns = lanes.flatMap((lane) => within(lane.columns(this.feed.slices), times));
+      const columns = lanes
+        .filter(({ channels }) => whole.channels.includes(channels[0]))
+        .flatMap((lane) => within(lane.columns(this.feed.slices), times));
       this.#automatic = { levels: automaticLevels(columns, this.#automatic?.levels), from };
     }
     return this.#automatic.levels;

@@ -35,12 +35,14 @@ export class SpectrumPanel {
     const found = columns.filter((column) => column !== undefined);
     setText(this.#about, found.length ? describe(found, statistic) : "No data here");
     const confidence = significant(100 * this.#stream.settings.confidence, 4);
+    /** @type {import("./figure.js").KeyEntry} */
+    const interval = { label: `${confidence}% interval`, colour: "accent", shape: "band" };
     this.#figure.setKey(
       layout
         ? this.#lanes.map(({ name }, n) => ({ label: name, colour: this.#colours[n] }))
         : [
             { label: "Estimate", colour: "accent" },
-            { label: `${confidence}% interval`, colour: "accent", shape: "band" },
+            ...(slice?.isWide ? [] : [interval]),
             ...(compare ? [{ label: "Multitaper", colour: "muted" }] : []),
           ],
     );

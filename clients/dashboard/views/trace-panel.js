@@ -4,7 +4,7 @@ import { button, el, select, setText } from "../app/dom.js";
 import { moment, significant, unitName } from "../app/format.js";
 import { hasSamples } from "../data/description.js";
 import { Excerpt, TRACE_SECONDS } from "../data/excerpt.js";
-import { filtered } from "../data/filters.js";
+import { filtered, humIn } from "../data/filters.js";
 import { bySide, mainChannels, sideOf } from "../data/lanes.js";
 import { applyMontage } from "../data/montage.js";
 import { roundStep } from "../plots/chart.js";
@@ -37,7 +37,7 @@ export class TracePanel {
   /** @type {{from: unknown[], lines: Lines, unit: string} | undefined} */ #made;
   #edge = { time: -Infinity, at: 0 };
   /** @type {number} */ #centre = 0;
-  #hasDefaults = false;
+  #hasFilters = false;
   #live;
   #excerpt;
   #redraw;
@@ -76,7 +76,10 @@ export class TracePanel {
       ),
       ...Object.values(this.#filters),
     );
-    controls.addEventListener("change", redraw);
+    controls.addEventListener("change", () => {
+      this.#hasFilters = true;
+      redraw();
+    });
     const close = button("×", () => change({ trace: false }), {
       class: "quiet close",
       "aria-label": "Close the trace",
@@ -92,14 +95,13 @@ export class TracePanel {
    */
   render(stream, cursor, newest, chosen, { state, label }) {
     const isEeg = stream.settings.preset === "eeg";
-    if (!this.#hasDefaults && isEeg) this.#filters.highPass.value = "0.5";
-    this.#hasDefaults = true;
     this.element.hidden = false;
     this.element.classList.toggle("stale", cursor === null && state === "stale");
     this.element.style.setProperty("--lanes", String(stream.channels.length));
     const excerpt = this.#excerpt;
     excerpt.follow(stream, cursor, newest);
     const { samples } = excerpt;
+    if (samples && isEeg && !this.#hasFilters) this.#chooseFilters(stream, samples);
     const end =
       cursor === null
         ? this.#advance(samples?.end ?? newest, state === "live")
@@ -138,6 +140,17 @@ export class TracePanel {
   close() {
     this.hide();
     this.#trace.chart.close();
+  }
+
+  /** An EEG machine's usual ones, and a notch where hum would hide the signal. @param {Description} stream @param {import("../data/excerpt.js").Samples} samples */
+  #chooseFilters(stream, { inputs, rate }) {
+    const hum = applyMontage(stream, inputs)
+      .map(({ values }) => humIn(values, rate))
+      .find(Boolean);
+    this.#filters.highPass.value = "0.5";
+    this.#filters.lowPass.value = rate > 140 ? "70" : "0";
+    this.#filters.notch.value = String(hum ?? 0);
+    this.#hasFilters = true;
   }
 
   /** The right edge, which follows the newest sample at the pace of the clock. @param {number} newest @param {boolean} isLive */

@@ -10,6 +10,8 @@ import { Card } from "./card.js";
 /** @typedef {import("../data/description.js").Description} Description */
 
 const FEATURES = ["spectral_edge", "suppression_ratio", "peak_frequency", "quality", "total_power"];
+// Thirty streams bring news fifteen times a second.
+const SHORTEST_REDRAW_MS = 300;
 const FEW = 3;
 const SOME = 6;
 
@@ -64,8 +66,9 @@ export class Ward {
   /** @param {import("../data/directory.js").Directory} directory @param {() => void} redraw */
   constructor(directory, redraw) {
     this.#directory = directory;
-    this.#redraw = redraw;
-    this.#present = new Present(directory, { features: FEATURES }, redraw);
+    let timer = 0;
+    this.#redraw = () => (timer ||= setTimeout(() => ((timer = 0), redraw()), SHORTEST_REDRAW_MS));
+    this.#present = new Present(directory, { features: FEATURES }, this.#redraw);
     this.#search.addEventListener("input", redraw);
   }
 
@@ -91,8 +94,10 @@ export class Ward {
       current.length <= FEW ? "few" : current.length <= SOME ? "some" : "many",
     );
     this.#fill(this.#endedCards, ended, current.length || ended.length > SOME ? "many" : "some");
+    // All the text first, so that the page is laid out once and not for each picture.
     for (const stream of shown)
       this.#cards.get(stream.name)?.render(stream, this.#present.of(stream));
+    for (const stream of shown) this.#cards.get(stream.name)?.draw(stream);
     const unseen = streams.filter(
       ({ name, alerts }) => alerts.length && !this.#cards.get(name)?.areAlertsInSight,
     );
