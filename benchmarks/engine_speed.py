@@ -6,13 +6,12 @@ The parts are those of `PARTS`, and all run unless some are named. TREE is a che
 version, whose `enf` is timed beside this one's. Use a quiet machine and OPENBLAS_NUM_THREADS=1.
 """
 
-import gc
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -58,9 +57,13 @@ def eeg_windows(channels, count=4 * CYCLE):
     return samples.reshape(count, WINDOW, channels)
 
 
-def pushing(windows):
+def eeg_monitor(windows):
+    return livetaper.Monitor(RATE, windows.shape[2], preset="eeg", unit="uV")
+
+
+def pushing(windows, monitor=None):
     """A job that pushes every window into one monitor that keeps running."""
-    monitor = livetaper.Monitor(RATE, windows.shape[2], preset="eeg", unit="uV")
+    monitor = monitor or eeg_monitor(windows)
 
     def job():
         for window in windows:
@@ -196,15 +199,13 @@ def ageing():
     rounds_in_2_4_hours = round(2.4 * 3600 * RATE / WINDOW / len(windows))
     jobs, held = [], []
     for rounds in (rounds_in_2_4_hours, 10 * rounds_in_2_4_hours):
-        tracemalloc.start()
-        jobs.append(pushing(windows))
+        monitor = eeg_monitor(windows)
+        jobs.append(pushing(windows, monitor))
         for _ in range(rounds - 1):
             jobs[-1]()
-        gc.collect()  # which also empties the free lists that Python keeps
-        held.append(tracemalloc.get_traced_memory()[0] / 1e3)
-        tracemalloc.stop()
+        held.append(len(pickle.dumps(monitor)) / 1e3)  # all that it refers to
     times = 1e3 * median_seconds(*jobs) / len(windows)
-    for name, (young, old), form in [("Time", times, "{:.3f} ms"), ("Memory", held, "{:.0f} kB")]:
+    for name, (young, old), form in [("Time", times, "{:.3f} ms"), ("State", held, "{:.0f} kB")]:
         row(
             f"{name} after 24 hours of 4 channels",
             form.format(old),
