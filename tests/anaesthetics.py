@@ -9,6 +9,7 @@ from livetaper import Settings
 from livetaper.engine.compiled import compile_kernels
 from livetaper.engine.layout import plan_layout
 from livetaper.engine.screening import Screen
+from livetaper.engine.screening.faults import words
 from tests.eeg_signals import anaesthesia_recording
 
 RATE = 125
@@ -31,8 +32,8 @@ def screened(case):
     screen = Screen(plan_layout(RATE, 1, Settings(preset="eeg"), "uV"))
     verdicts = [screen.inspect(window.copy()) for window in windows]
     return Windows(
-        np.array([bool(each.flags[0]) for each in verdicts]),
-        np.array([each.usable[0] and "flat" not in each.flags[0] for each in verdicts]),
+        np.array([bool(words(each.faults[0])) for each in verdicts]),
+        np.array([each.live[0] for each in verdicts]),
         bis_at(2 * np.arange(len(windows)) + 1),
         gamma - np.median(gamma),
     )

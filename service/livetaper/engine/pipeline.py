@@ -15,6 +15,7 @@ from livetaper.engine.events import Event, Frame, Kind, Parameters
 from livetaper.engine.features.extractor import FeatureExtractor
 from livetaper.engine.layout import Layout
 from livetaper.engine.screening import Screen
+from livetaper.engine.screening.faults import words
 from livetaper.engine.snapshot import from_plain, to_plain
 from livetaper.engine.tapers import TaperBank
 from livetaper.engine.windows import Windower
@@ -26,7 +27,7 @@ class WindowFacts:
 
     index: int
     multitaper: Floats
-    flags: list[list[str]]
+    faults: list[int]
     measured: BoolVector
     features: Matrix
 
@@ -140,7 +141,7 @@ class Pipeline:
         facts = WindowFacts(
             index=state.windows,
             multitaper=observation.power,
-            flags=screened.flags,
+            faults=screened.faults.tolist(),
             measured=screened.live,
             features=self._features.of_window(screened),
         )
@@ -165,7 +166,7 @@ class Pipeline:
         features = self._features.of_frame(
             estimate.power, estimate.log_variance, facts.multitaper, facts.measured, facts.features
         )
-        # Copies, so that a caller who edits a filtered frame can't change the smoothed one.
+        # A copy, so that a caller who edits a filtered frame can't change the smoothed one.
         return Frame(
             kind=kind,
             index=facts.index,
@@ -174,6 +175,6 @@ class Pipeline:
             lower=estimate.lower,
             upper=estimate.upper,
             multitaper=facts.multitaper.copy(),
-            flags=list(map(list.copy, facts.flags)),
+            flags=[list(words(faults)) if faults else [] for faults in facts.faults],
             features=features,
         )

@@ -1,5 +1,6 @@
 """How adaptive log-DBMT chooses a window's shift and innovation variances from its residuals."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -73,10 +74,12 @@ class Bins(NamedTuple):
 
 def make_scratch(bins: Bins) -> tuple[Matrix32, Matrix32, Vector32]:
     """Room for one channel's working: rows over the bins, rows over the groups, and a spare."""
+    # Whole vectors of eight, since each group that is left over costs as much as a vector.
+    groups = 8 * math.ceil(len(bins.centres) / 8)
     return (
         np.empty((3, len(bins.groups)), np.float32),
-        np.empty((3 + len(CANDIDATES), len(bins.centres)), np.float32),
-        np.empty(len(bins.mirrored), np.float32),
+        np.ones((3 + len(CANDIDATES), groups), np.float32),
+        np.empty(max(len(bins.mirrored), groups), np.float32),
     )
 
 
@@ -133,11 +136,13 @@ def choose_dynamics(
         variance = posterior[VARIANCE, c]
         # A window that teaches nothing has no residual, and leaves the prior to choose.
         shift = shift_variance = single(0)
-        for b in range(count):
-            own = log_power[c, b] - posterior[MEAN, c, b] + bins.log_bias[b]
-            residual[b] = own if learnable[c] else single(0)
         if learnable[c]:
+            for b in range(count):
+                residual[b] = log_power[c, b] - posterior[MEAN, c, b] + bins.log_bias[b]
             shift, shift_variance = _common_shift(residual, variance, bins)
+        else:
+            for b in range(count):
+                residual[b] = 0
         for b in range(count):
             residual[b] -= shift
         average_nearby(residual, bins.averaging, bins.mirrored, spare, averaged)
@@ -205,7 +210,7 @@ def _weigh(
     likelihood: Floats, prior: Floats, posterior: Floats, counts: Floats, total: Floats
 ) -> None:
     """Bayes' rule, with a prior that leans toward the last `posterior`."""
-    candidates, groups = likelihood.shape
+    candidates, groups = prior.shape
     for g in range(groups):
         total[g] = 0
     for k in range(candidates):

@@ -2,7 +2,7 @@
 
 import math
 
-from livetaper.engine.arrays import Cube32, Matrix, Matrix32, Vector
+from livetaper.engine.arrays import Cube32, Matrix, Matrix32, Vector, Vector32
 from livetaper.engine.compiled import step
 from livetaper.engine.features.band_weights import CORRECTED, OF_VARIANCE, PLAIN
 from livetaper.engine.features.shapes import BLEND, ESTIMATE, VARIANCE
@@ -35,11 +35,10 @@ def median_and_edge(
     edge, edge_bin, part_above = _quantile(below, edges, _EDGE_SHARE)
 
     # The variance of (power below) - 19 (power above), which is 0 at the true edge.
-    variance = 0.0
-    for k in range(bins):
-        above = 1.0 if k > edge_bin else part_above if k == edge_bin else 0.0
-        weight = 1 + (_EDGE_ODDS * _EDGE_ODDS - 1) * above * above
-        variance += weight * (shapes[VARIANCE, k] * weights[OF_VARIANCE, -1, k])
+    variances, of_variance = shapes[VARIANCE], weights[OF_VARIANCE, -1]
+    above = _dot(variances[edge_bin + 1 :], of_variance[edge_bin + 1 :])
+    above += part_above * part_above * variances[edge_bin] * of_variance[edge_bin]
+    variance = _dot(variances, of_variance) + (_EDGE_ODDS * _EDGE_ODDS - 1) * above
     reach = math.exp(min(z * math.sqrt(_OF_ODDS * variance) / (_EDGE_SHARE * total), _WIDEST))
     lower, _, _ = _quantile(blend_below, edges, 1 / (1 + reach / _EDGE_ODDS))
     upper, _, _ = _quantile(blend_below, edges, 1 / (1 + 1 / (reach * _EDGE_ODDS)))
@@ -48,6 +47,14 @@ def median_and_edge(
     width, smear = edge - median, _EDGE_OF_A_LINE * resolution
     unsmeared = math.sqrt(max(width * width - smear * smear, 0.0))
     return median, edge, max(min(lower, edge) - (width - unsmeared), edges[0]), max(upper, edge)
+
+
+@step
+def _dot(values: Vector32, weights: Vector32) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k] * weights[k]
+    return total
 
 
 @step

@@ -11,7 +11,7 @@ from livetaper.engine.screening.artefacts import ArtefactCheck, ArtefactState
 from livetaper.engine.screening.average import fit_to_average, subtract_average
 from livetaper.engine.screening.bands import CoarseSpectrum, ScreeningBands
 from livetaper.engine.screening.dead import DeadCheck
-from livetaper.engine.screening.faults import FLAT, GAP, MAINS, NO_SIGNAL, SWAMPED, UNUSABLE, words
+from livetaper.engine.screening.faults import FLAT, GAP, MAINS, NO_SIGNAL, UNUSABLE
 from livetaper.engine.screening.leads import LeadCheck
 from livetaper.engine.screening.trend import Detrender
 
@@ -31,16 +31,6 @@ class Screened(NamedTuple):
     """(channels,): the sum of squares of `samples`."""
     coarse: CoarseSpectrum | None
     """Under the `eeg` preset."""
-
-    @property
-    def measured(self) -> Bools:
-        """(channels,): usable, and neither dead nor swamped."""
-        measured: Bools = self.faults & (UNUSABLE | SWAMPED) == 0
-        return measured
-
-    @property
-    def flags(self) -> list[list[str]]:
-        return [list(words(faults)) if faults else [] for faults in self.faults.tolist()]
 
 
 class Screen:
