@@ -103,6 +103,8 @@ def edits(count=12):
         ),
     )
     (samples, rate), reference = real_audio("room_50hz"), joined_mains()
+    times, rows = reference.times, reference.frequency[::10].round(3)
+    coarse = Track(np.interp(times, times[::10], rows), reference.start)
     rng = np.random.default_rng(0)
 
     def cut(seconds):
@@ -134,6 +136,8 @@ def edits(count=12):
         made = [make() for _ in range(count)]
         tracks = [hum_track(spliced(samples, rate, spans), rate) for spans in made]
         edit_row(label, zip(tracks, made, [reference] * count, strict=True))
+        if label == "None":
+            edit_row("None, against 10 s rows", zip(tracks, made, [coarse] * count, strict=True))
         if label in ("None", "3 s cut"):
             bare = [Track(each.frequency, each.start) for each in tracks]
             edit_row(f"{label}, from a table", zip(bare, made, [reference] * count, strict=True))

@@ -4,7 +4,7 @@ import pytest
 from livetaper.matching.alignment import align
 from livetaper.matching.track import Track
 from livetaper.simulation.hum import mains_hum
-from tests.matching.scenes import grid, hum_track, measured, spliced
+from tests.matching.scenes import grid, hum_track, measured, real_audio, spliced
 
 GRID = grid(0, 20_000)
 
@@ -50,6 +50,27 @@ def test_a_short_cut_in_audio_is_found_with_or_without_its_reference():
     assert [piece.peak.offset for piece in dated] == pytest.approx([1000, 1003], abs=0.5)
     for pieces in (dated, align(track, Track(GRID)).pieces):
         assert [piece.end for piece in pieces] == pytest.approx([110, 237], abs=1)
+
+
+def test_a_cut_in_weak_flat_hum_leaves_the_start_undated_and_a_change_in_the_room_does_not():
+    (room, rate), (mains, mains_rate) = real_audio("room_50hz"), real_audio("mains/001")
+    reference = hum_track(mains[: 330 * mains_rate], mains_rate)
+    # The frequency is flat for the first 110 s, and the hum changes by itself at 104 s.
+    [whole] = align(hum_track(room[: 300 * rate], rate), reference).pieces
+    assert whole.peak.offset == pytest.approx(0, abs=1)
+    track = hum_track(spliced(room, rate, [(0, 90), (93, 300)]), rate)
+    first, second = align(track, reference).pieces
+    assert first.peak is None
+    assert second.start == pytest.approx(90, abs=2)
+    assert second.peak.offset == pytest.approx(3, abs=1)
+
+
+def test_a_short_insertion_in_weak_hum_is_placed_at_both_ends():
+    samples, frequency = mains_hum(300, snr=12)
+    track = hum_track(spliced(samples, 1000, [(0, 120), (270.003, 295), (120, 250)]), 1000)
+    pieces = align(track, Track(frequency[::1000].round(3))).pieces
+    assert [piece.start for piece in pieces] == pytest.approx([0, 120, 145], abs=2)
+    assert [piece.peak.offset for piece in pieces[::2]] == pytest.approx([0, -25], abs=1)
 
 
 def test_the_chance_of_a_false_match_is_calibrated():

@@ -15,7 +15,8 @@ from livetaper.matching.alignment import Alignment, align
 from livetaper.matching.chance import false_match_chance
 from livetaper.matching.logs.log import LogChoices
 from livetaper.matching.logs.units import FREQUENCY_UNITS
-from livetaper.matching.pieces import LONGEST_SECONDS, Piece, clear_breaks
+from livetaper.matching.phase import clear_breaks
+from livetaper.matching.pieces import LONGEST_SECONDS, Piece
 from livetaper.matching.search import Peak
 from livetaper.matching.track import Track
 

@@ -1,13 +1,11 @@
 """Breaks in the hum's phase, which a cut leaves unless it removes whole cycles."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from livetaper.engine.arrays import Floats
+from livetaper.engine.arrays import Floats, Ints
 from livetaper.matching.peaks import peaks
 from livetaper.matching.track import Track
 
@@ -18,7 +16,9 @@ _HARMONICS = np.arange(1, 9)
 _SPAN = 2 * _RATE  # frames in each of the four spans around a break
 _GRID_RADIANS = 0.01  # switching in the grid moves the fundamental's phase this much
 _NOISIEST_RADIANS = 0.7
-_FAINTEST_BREAK = 2.0  # standard deviations
+_FAINTEST_BREAK, _CLEAR_BREAK = 2.0, 8.0  # standard deviations; unedited hum stays below 8
+_OVERLAP = 1.33  # by which overlapping frames raise a mean's variance
+_FAINTEST_POWER = 1e-4  # of the strongest harmonic's; less may be its leakage
 
 
 class Demodulator:
@@ -62,13 +62,9 @@ def phase_breaks(phasors: Phasors, track: Track) -> dict[float, float]:
     """The times of jumps, with their sizes in standard deviations over all harmonics."""
     if len(phasors) < 8 * _SPAN:
         return {}
-    times, known = (1 + np.arange(len(phasors))) / _RATE, np.isfinite(track.frequency)
-    # The tracker turns a jump into a blip of frequency, which the median takes out again.
-    steady = ndimage.median_filter(track.frequency[known], 15, mode="nearest") - track.mains
-    cycles = np.cumsum(np.interp(times, track.times[known], steady)) / _RATE
     squares, harmonics = np.zeros((2, len(phasors) - 4 * _SPAN + 1))
-    for number, phasor in zip(_HARMONICS, phasors.T, strict=True):
-        jump, variance = _jumps(phasor * np.exp(-2j * np.pi * number * cycles))
+    for number, phasor in zip(_HARMONICS, _turned_back(phasors, track).T, strict=True):
+        jump, variance = _jumps(phasor)
         usual = 1.48 * ndimage.median_filter(np.abs(jump), 60 * _RATE + 1, mode="reflect")
         has_hum = (usual < _NOISIEST_RADIANS) & phasor.any()
         variance = np.maximum(variance, usual**2) + (number * _GRID_RADIANS) ** 2
@@ -76,41 +72,39 @@ def phase_breaks(phasors: Phasors, track: Track) -> dict[float, float]:
         harmonics += has_hum
     sizes = np.sqrt(np.maximum(squares - harmonics, 0))
     return {
-        float(times[peak + 2 * _SPAN]): float(sizes[peak])
+        float((1 + peak + 2 * _SPAN) / _RATE): float(sizes[peak])
         for peak in peaks(sizes, 2 * _SPAN)
         if sizes[peak] > _FAINTEST_BREAK
     }
 
 
-def likeliest_cut(
-    phasors: Phasors,
-    start: float,
-    end: float,
-    before: Callable[[Floats], Floats],
-    after: Callable[[Floats], Floats],
-) -> float | None:
-    """When, between two times, the hum stops following one path of frequency and takes another.
+def clear_breaks(track: Track) -> list[float]:
+    return [time for time, size in track.breaks.items() if size > _CLEAR_BREAK]
 
-    The paths give Hz from nominal. Knowing them lets the phase be summed over many seconds, which
-    finds a break in hum too weak for `phase_breaks`.
+
+def each_second(track: Track) -> tuple[Ints, Phasors, Floats]:
+    """The harmonics that carry hum, their mean around each of the track's points, and its variance.
+
+    They are turned back by `track.steadied`.
     """
-    frames = np.arange(max(round(start * _RATE), 0), min(round(end * _RATE), len(phasors)))
-    if len(frames) < 2 * _SPAN:
-        return None
-    times, own = (1 + frames) / _RATE, phasors[frames].astype(np.complex128)
-    power = ndimage.uniform_filter1d(np.abs(own) ** 2, _RATE, axis=0)
-    # Loud moments count for less, and so do harmonics that hold only the others' leakage.
-    weights = 1 / (
-        np.maximum(power, np.median(power, axis=0)) + 1e-4 * np.median(power, axis=0).max() + 1e-30
-    )
-    fit = np.zeros(len(frames))
-    for path, order in ((before, slice(None)), (after, slice(None, None, -1))):
-        if not np.isfinite(cycles := np.cumsum(path(times)) / _RATE).all():
-            return None
-        steadied = weights * own * np.exp(-2j * np.pi * np.outer(cycles, _HARMONICS))
-        coherent = np.abs(steadied[order].cumsum(axis=0)) ** 2 / weights[order].cumsum(axis=0)
-        fit += coherent.sum(axis=1)[order]
-    return float(times[fit.argmax()])
+    assert track.phasors is not None
+    steady = _turned_back(track.phasors, track)
+    frames = np.add.outer(track.times * _RATE - 1, np.arange(_RATE) - _RATE // 2).round()
+    seconds = steady[frames.astype(int).clip(0, len(steady) - 1)]
+    mean, variance = seconds.mean(axis=1), seconds.var(axis=1, ddof=1) * _OVERLAP / _RATE
+    # A loud moment counts for less, but a quiet one may be chance.
+    variance = np.maximum(variance, ndimage.median_filter(variance, 21, axes=0))
+    lasting = np.median(np.abs(ndimage.uniform_filter1d(mean, 10, axis=0)) ** 2, axis=0)
+    floor = _FAINTEST_POWER * lasting.max()
+    has_hum = lasting > np.median(variance, axis=0) / 5 + floor
+    return _HARMONICS[has_hum], mean[:, has_hum].astype(np.complex64), variance[:, has_hum] + floor
+
+
+def _turned_back(phasors: Phasors, track: Track) -> NDArray[np.complex128]:
+    """They stand still where the hum follows the track."""
+    times = (1 + np.arange(len(phasors))) / _RATE
+    cycles = np.cumsum(np.interp(times, track.times, track.steadied) - track.mains) / _RATE
+    return phasors.astype(np.complex128) * np.exp(-2j * np.pi * np.outer(cycles, _HARMONICS))
 
 
 def _jumps(phasor: NDArray[np.complex128]) -> tuple[Floats, Floats]:

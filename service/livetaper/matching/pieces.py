@@ -1,28 +1,25 @@
 """The stretches between a recording's edits, each dated where it is long enough.
 
-Short windows of the recording suggest offsets. The recording is divided among those, each part is
-searched for by itself, and the recording is divided again among the offsets that stood out.
+The recording is divided wherever its offset changes or its phase is cut. Each part is searched for
+by itself, so that none borrows another's date, and the divisions that nothing bears out are undone.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from livetaper.engine.arrays import Floats
 from livetaper.matching.chance import stands_out
-from livetaper.matching.phase import likeliest_cut
+from livetaper.matching.phase import clear_breaks
 from livetaper.matching.search import Peak, Probe, best_distinct, search, search_near
-from livetaper.matching.segments import CLEAR_BREAK, residuals, segments
+from livetaper.matching.segments import NEAR_SECONDS, NEAREST_SECONDS, segments
 from livetaper.matching.track import Reference, Track
 
 LONGEST_SECONDS = 12 * 3600
-_NEAR_SECONDS, _NEAREST_SECONDS = 900, 30
 _SAME_SECONDS = 2.0  # a recorder's clock drifts, so offsets this close are one
-_LEAST_NOISE_HZ = 5e-4
 _SHORTEST_SECONDS = 5
-_EDGE_SECONDS = 40
 _LONGEST_DISTURBANCE = 20
 
 
@@ -39,217 +36,125 @@ class Piece:
         return self.probe.peaks[0] if self.probe else None
 
 
+class _Part(NamedTuple):
+    start: float
+    fits: list[Peak]
+    """Its offsets, which creep in a long recording and may fit by luck. Empty where none fits."""
+    has_jump: bool
+    """Whether the hum changes at its start."""
+
+
 def find_pieces(track: Track, references: Sequence[Reference], whole: Probe) -> list[Piece]:
     """`whole` is the finished search for all of the recording."""
-    count = len(track.frequency)
-    unedited = [Piece(0, count, whole if stands_out(whole) else None)]
-    pieces = unedited
-    if count <= LONGEST_SECONDS:
-        anchors = [whole.peaks[0]] if stands_out(whole) else []
-        parts, noise = _divide(track, whole.peaks[:1])
-        if not anchors or len(parts) > 1:
-            windows = _windows(track, 120, most=12)
+    pieces = unedited = [Piece(*track.extent, whole if stands_out(whole) else None)]
+    if len(track.frequency) <= LONGEST_SECONDS:
+        parts = _divide(track, whole.peaks[:1])
+        if len(parts) > 1 or not stands_out(whole):
+            windows = Probe.windows(track, 120, most=12)
             search(windows, references)
-            anchors += [each.peaks[0] for each in windows if stands_out(each, len(windows))]
-            parts, noise = _divide(track, best_distinct([*anchors, whole.peaks[0]]))
-        if len(parts) > 1:
-            pieces = _dated(track, references, parts, anchors, noise)
-            if len(pieces) == 1 and unedited[0].probe:
-                pieces = unedited
-    return _in_seconds(track, pieces)
+            anchors = [each.peaks[0] for each in windows if stands_out(each, len(windows))]
+            if len(places := best_distinct([*anchors, whole.peaks[0]])) > 1:
+                parts = _divide(track, places)
+            anchors += whole.peaks[:1] if stands_out(whole) else []
+            if len(parts) > 1:
+                jumps = {part.start for part in parts if part.has_jump}
+                pieces = _joined(_dated(track, references, parts, anchors), jumps)
+    if len(pieces) == 1 and stands_out(whole):
+        return unedited
+    if any(piece.probe for piece in pieces):
+        return pieces
+    return [Piece(*span, None) for span in pairwise(_edges(track, clear_breaks(track)))]
 
 
-@dataclass(frozen=True)
-class _Part:
-    start: int
-    stop: int
-    peaks: list[Peak]
-    """Its offsets, which creep in a long recording. Empty where none fits."""
-
-
-def _windows(track: Track, seconds: int, most: int) -> list[Probe]:
-    """Overlapping by half or more, and longer where more than `most` would be needed."""
-    count = len(track.frequency)
-    seconds = max(seconds, 2 * count // most)
-    if count <= seconds:
-        return []
-    starts = np.linspace(0, count - seconds, min(most, 3 * count // seconds)).astype(int)
-    return [Probe.of(track, start, start + seconds) for start in starts]
-
-
-def _divide(track: Track, anchors: list[Peak]) -> tuple[list[_Part], Floats]:
-    """The parts, and the standard deviation of each point about the reference."""
-    count = len(track.frequency)
-    windows = _windows(track, 50, most=100) or [Probe.of(track)]
-    search_near(windows, anchors, _NEAR_SECONDS)
-    windows = sorted((each for each in windows if each.peaks), key=lambda it: -it.peaks[0].score)
-    if not windows:
-        return [_Part(0, count, [])], np.ones(count)
-    bias, noise = _bias_and_noise(track, windows[: 1 + len(windows) // 2])
-    shifted = [replace(anchors[0], offset=anchors[0].offset + shift) for shift in range(-10, 11)]
-    suggested = [*shifted, *(window.peaks[0] for window in windows), *anchors]
-    peaks = list({(each.reference, round(2 * each.offset)): each for each in suggested}.values())
+def _divide(track: Track, anchors: list[Peak]) -> list[_Part]:
+    found, jumps = segments(track, anchors)
+    before = track.start - 0.5
+    cuts = [*clear_breaks(track), *(before + jump.second for jump in jumps if jump.is_cut)]
+    changes = [before + jump.second for jump in jumps]
+    spans = list(pairwise(_edges(track, [*cuts, *(before + each.start for each in found[1:])])))
     parts: list[_Part] = []
-    for start, stop, choice in segments(
-        track, [(residuals(track, it) - bias) / noise for it in peaks]
-    ):
-        own = [] if choice is None else [peaks[choice]]
-        if own and parts and parts[-1].peaks and _is_same(parts[-1].peaks[-1], own[0]):
-            earlier = parts.pop()
-            start, own = earlier.start, earlier.peaks + own
-        parts.append(_Part(start, stop, own))
-    return parts, noise
+    for start, end in spans:
+        is_inner = bool(parts) and end < track.extent[1]
+        is_disturbance = (
+            end - start < _LONGEST_DISTURBANCE and start not in cuts and end not in cuts
+        )
+        if is_disturbance and (is_inner or start in changes or end in changes):
+            continue
+        middle = (start + end) / 2 - before
+        fit = next((each for each in found if each.stop > middle), found[-1]).peak
+        if fit and parts and start not in cuts and _is_among(fit, parts[-1].fits[-1:]):
+            parts[-1].fits.append(fit)
+        else:
+            start = start if parts else track.extent[0]
+            parts.append(_Part(start, [fit] if fit else [], start in cuts or start in changes))
+    return parts or [_Part(track.extent[0], [], False)]
 
 
-def _bias_and_noise(track: Track, windows: list[Probe]) -> tuple[float, Floats]:
-    """From the windows that fit best. The tracker's intervals show where the hum is weaker."""
-    shape = np.ones(len(track.frequency))
-    if track.margin is not None:
-        shape = np.fmax(track.margin / np.nanmedian(track.margin), 1)
-    biases, scatters = [], []
-    for window in windows:
-        own = slice(first := round(window.start - track.start), first + window.seconds)
-        differences = residuals(track, window.peaks[0])[own]
-        if np.isfinite(differences).any():
-            biases.append(np.nanmedian(differences))
-            scatters.append(np.nanstd((differences - biases[-1]) / shape[own]))
-    if not biases:
-        return 0, shape
-    return float(np.median(biases)), np.hypot(np.median(scatters), _LEAST_NOISE_HZ) * shape
+def _edges(track: Track, times: list[float]) -> list[float]:
+    """The recording's ends and these times. Of two that are close, the one given first stays."""
+    edges = list(track.extent)
+    for time in times:
+        if all(abs(time - edge) >= _SHORTEST_SECONDS for edge in edges):
+            edges.append(time)
+    return sorted(edges)
 
 
 def _dated(
-    track: Track,
-    references: Sequence[Reference],
-    parts: list[_Part],
-    anchors: list[Peak],
-    noise: Floats,
+    track: Track, references: Sequence[Reference], parts: list[_Part], anchors: list[Peak]
 ) -> list[Piece]:
-    count = len(track.frequency)
-    probes = [Probe.of(track, part.start, part.stop) for part in parts]
+    spans = list(pairwise([*(part.start for part in parts), track.extent[1]]))
+    probes = [Probe.between(track, *span) for span in spans]
     search(probes, references)
+    count = len(track.frequency)
     found = [each if stands_out(each, 2 * count / each.seconds) else None for each in probes]
     anchors = best_distinct([*anchors, *(each.peaks[0] for each in found if each)])
-    found = [
-        it or _dated_nearby(track, part, anchors) for part, it in zip(parts, found, strict=True)
-    ]
-    if not any(found):
-        return [Piece(0, count, None)]
-    pieces = [Piece(part.start, part.stop, it) for part, it in zip(parts, found, strict=True)]
-    return _joined(track, pieces if all(found) else _divided_again(track, parts, found, noise))
-
-
-def _divided_again(
-    track: Track, parts: list[_Part], probes: list[Probe | None], noise: Floats
-) -> list[Piece]:
-    """An undated part's offset may be luck, so it must fit clearly better than the dated ones."""
-    choices: list[Probe | None] = []
-    errors: list[Floats] = []
-    for part, probe in sorted(zip(parts, probes, strict=True), key=lambda pair: not pair[1]):
-        for peak in [*(probe.peaks[:1] if probe else []), *part.peaks]:
-            differences = residuals(track, peak)
-            if not np.isfinite(own := differences[part.start : part.stop]).any():
-                continue
-            error = (differences - np.nanmedian(own)) / noise
-            if not probe:
-                if part.stop - part.start < _NEAREST_SECONDS:
-                    continue
-                # Few offsets lie right beside a dated one, so luck has little to choose from.
-                is_near = any(peak.is_within(_NEAREST_SECONDS, it.peaks[0]) for it in probes if it)
-                dated = [each for each, choice in zip(errors, choices, strict=True) if choice]
-                error = np.where(np.isnan(dated).any(axis=0), np.inf, np.hypot(error, not is_near))
-            if not probe or _is_same(peak, probe.peaks[0]):
-                errors.append(error)
-                choices.append(probe)
     return [
-        Piece(start, stop, None if choice is None else choices[choice])
-        for start, stop, choice in segments(track, errors)
+        Piece(*span, probe or _dated_nearby(track, span, part.fits, anchors))
+        for span, part, probe in zip(spans, parts, found, strict=True)
     ]
 
 
-def _dated_nearby(track: Track, part: _Part, anchors: list[Peak]) -> Probe | None:
+def _dated_nearby(
+    track: Track, span: tuple[float, float], fits: list[Peak], anchors: list[Peak]
+) -> Probe | None:
     """Too short for the whole reference, a part may still stand out beside another's place."""
-    for seconds in (_NEAR_SECONDS, _NEAREST_SECONDS) if part.peaks else ():
-        probe = Probe.of(track, part.start, part.stop)
-        search_near([probe], anchors, seconds)
-        if stands_out(probe) and any(_is_same(probe.peaks[0], peak) for peak in part.peaks):
+    for seconds in (NEAR_SECONDS, NEAREST_SECONDS):
+        search_near([probe := Probe.between(track, *span)], anchors, seconds)
+        if stands_out(probe) and _is_among(probe.peaks[0], fits):
             return probe
     return None
 
 
-def _joined(track: Track, found: list[Piece]) -> list[Piece]:
-    """Without the divisions that noise can explain."""
+def _joined(found: list[Piece], jumps: set[float]) -> list[Piece]:
+    """Without the divisions that neither two dates nor a jump in the hum bear out."""
     pieces: list[Piece] = []
     for piece in found:
-        start, stop = piece.start, piece.end
-        # A brief misfit amid one offset is a disturbance, unless the phase breaks.
-        if len(pieces) > 1 and not pieces[-1].probe and _continues(pieces[-2], piece):
-            edges = track.start + np.array([pieces[-1].start, start])
-            if np.ptp(edges) < _LONGEST_DISTURBANCE and not any(
-                np.abs(edges - time).min() < _SHORTEST_SECONDS for time in clear_breaks(track)
-            ):
+        # A misfit amid one offset is a disturbance, unless it lasts and has a jump at each end.
+        if len(pieces) > 1 and not pieces[-1].peak and _has_one_date(pieces[-2], piece):
+            start, end = pieces[-1].start, piece.start
+            if end - start < _LONGEST_DISTURBANCE or not {start, end} <= jumps:
                 pieces.pop()
-        is_more = pieces and (
-            _continues(pieces[-1], piece) or not (pieces[-1].probe or piece.probe)
-        )
-        if pieces and (is_more or stop - start < _SHORTEST_SECONDS):
-            pieces[-1] = replace(pieces[-1], end=stop)
-        elif pieces and pieces[-1].end < _SHORTEST_SECONDS:
-            pieces[-1] = replace(piece, start=0)
-        else:
-            pieces.append(piece)
-    return [each if _is_searched(track, each) else replace(each, probe=None) for each in pieces]
+        if pieces and _runs_on(pieces[-1], piece, piece.start in jumps):
+            earlier = pieces.pop()
+            piece = Piece(earlier.start, piece.end, earlier.probe or piece.probe)
+        pieces.append(piece)
+    return pieces
 
 
-def _is_searched(track: Track, piece: Piece) -> bool:
-    """A flat stretch fits any offset, and must not borrow the date of a piece elsewhere."""
-    if not piece.probe:
-        return False
-    first = piece.probe.start - track.start
-    return piece.start < first + piece.probe.seconds and first < piece.end
+def _runs_on(earlier: Piece, later: Piece, has_jump: bool) -> bool:
+    if earlier.peak and later.peak:
+        return _has_one_date(earlier, later)
+    if has_jump or not (peak := earlier.peak or later.peak):
+        return not has_jump
+    # Where the reference has a gap or has ended, nothing speaks against the neighbour's date.
+    undated = later if earlier.peak else earlier
+    theirs = peak.reference.at(np.arange(undated.start, undated.end) + peak.offset)
+    return bool(np.isfinite(theirs).sum() < min(_LONGEST_DISTURBANCE, len(theirs) / 2))
 
 
-def clear_breaks(track: Track) -> list[float]:
-    return [time for time, size in track.breaks.items() if size > CLEAR_BREAK]
+def _has_one_date(earlier: Piece, later: Piece) -> bool:
+    return bool(earlier.peak and later.peak and _is_among(earlier.peak, [later.peak]))
 
 
-def _in_seconds(track: Track, pieces: list[Piece]) -> list[Piece]:
-    """From indices. Where no reference vouches for a piece, its clear breaks divide it too."""
-    breaks = clear_breaks(track)
-    edges = [_edge(track, *pair) for pair in pairwise(pieces)]
-    divided = []
-    for piece, (start, end) in zip(
-        pieces, pairwise([track.extent[0], *edges, track.extent[1]]), strict=True
-    ):
-        inner = [
-            each for each in breaks if start + _SHORTEST_SECONDS < each < end - _SHORTEST_SECONDS
-        ]
-        spans = pairwise([start, *([] if piece.probe else inner), end])
-        divided += [Piece(*span, piece.probe) for span in spans]
-    return divided
-
-
-def _edge(track: Track, earlier: Piece, later: Piece) -> float:
-    """The track places a short cut only roughly, so the phase has the last word."""
-    edge = track.start + later.start - 0.5
-    if near := [time for time in clear_breaks(track) if abs(time - edge) < _SHORTEST_SECONDS / 2]:
-        return near[0]
-    if track.phasors is None or not earlier.peak or not later.peak:
-        return edge
-
-    def path(piece: Piece, peak: Peak) -> Callable[[Floats], Floats]:
-        bias = np.nanmedian(residuals(track, peak)[int(piece.start) : int(piece.end)])
-        return lambda times: peak.reference.at(times + peak.offset) + bias - track.mains
-
-    start = edge - min(_EDGE_SECONDS, (earlier.end - earlier.start) / 2)
-    end = edge + min(_EDGE_SECONDS, (later.end - later.start) / 2)
-    paths = path(earlier, earlier.peak), path(later, later.peak)
-    return likeliest_cut(track.phasors, start, end, *paths) or edge
-
-
-def _continues(earlier: Piece, later: Piece) -> bool:
-    return bool(earlier.peak and later.peak and _is_same(earlier.peak, later.peak))
-
-
-def _is_same(one: Peak, other: Peak) -> bool:
-    return one.is_within(_SAME_SECONDS, other)
+def _is_among(peak: Peak, others: list[Peak]) -> bool:
+    return any(peak.is_within(_SAME_SECONDS, other) for other in others)

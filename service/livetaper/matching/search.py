@@ -63,6 +63,21 @@ class Probe:
     def of(cls, track: Track, start: int = 0, stop: int | None = None) -> "Probe":
         return cls(track.start + start, changes(track.frequency[start:stop]))
 
+    @classmethod
+    def between(cls, track: Track, start: float, end: float) -> "Probe":
+        """By the recording's seconds."""
+        return cls.of(track, *np.searchsorted(track.times, [start, end + 1e-6]).tolist())
+
+    @classmethod
+    def windows(cls, track: Track, seconds: int, most: int) -> list["Probe"]:
+        """Overlapping by half or more, and longer where more than `most` would be needed."""
+        count = len(track.frequency)
+        seconds = max(seconds, 2 * count // most)
+        if count <= seconds:
+            return []
+        starts = np.linspace(0, count - seconds, min(most, 3 * count // seconds)).astype(int)
+        return [cls.of(track, start, start + seconds) for start in starts]
+
     @property
     def seconds(self) -> int:
         return len(self.changes) + _LEAD

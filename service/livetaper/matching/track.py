@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from livetaper.engine.arrays import Floats, Ints
 
@@ -49,6 +50,14 @@ class Track:
     @property
     def times(self) -> Floats:
         return self.start + np.arange(len(self.frequency), dtype=np.float64)
+
+    @property
+    def steadied(self) -> Floats:
+        """With its gaps bridged, and without the blips that the tracker makes of jumps in phase."""
+        known = np.isfinite(self.frequency)
+        median = ndimage.median_filter(self.frequency[known], 15, mode="nearest")
+        steadied: Floats = np.interp(self.times, self.times[known], median)
+        return steadied
 
 
 @dataclass(frozen=True, eq=False)
