@@ -138,6 +138,16 @@ def test_the_cache_is_used_until_a_step_in_another_file_changes(tmp_path):
     assert run(tmp_path, tmp_path / "cache")[0] == 3
 
 
+def test_a_cache_that_a_power_cut_emptied_is_made_again(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(2))
+    run(tmp_path, tmp_path / "cache")
+    [compiled] = (tmp_path / "cache").rglob("*.nbc")
+    compiled.write_bytes(b"")
+    assert run(tmp_path, tmp_path / "cache")[0] == 2
+    assert compiled.stat().st_size
+
+
 def test_it_runs_without_a_cache_and_says_how_to_get_one(tmp_path):
     (tmp_path / "caller.py").write_text(CALLER)
     (tmp_path / "callee.py").write_text(CALLEE.format(2))

@@ -10,6 +10,8 @@ import hashlib
 import inspect
 import logging
 import os
+import pickle
+import shutil
 import subprocess
 import sys
 import threading
@@ -23,6 +25,7 @@ from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hin
 
 import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 from numba.core import event
 from numba.extending import register_jitable
 from platformdirs import user_cache_dir
@@ -159,11 +162,19 @@ def _compile(dispatcher: Any) -> bool:
     cached = _use_cache(dispatcher)
     for signature in signatures:
         try:
-            dispatcher.compile(signature)
+            _load_or_compile(dispatcher, signature)
         except OSError:  # a full disk; Numba saves last, so the kernel itself is ready
             cached = False
     dispatcher.disable_compile()
     return cached
+
+
+def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    try:
+        dispatcher.compile(signature)
+    except (EOFError, pickle.UnpicklingError):  # a power cut has left a file of the cache unwritten
+        shutil.rmtree(_cache_folder(dispatcher.py_func), ignore_errors=True)
+        dispatcher.compile(signature)
 
 
 def _made(folder: Path) -> Path:
@@ -219,7 +230,9 @@ def _cache_folder(function: FunctionType) -> Path:
 def _fingerprint(kernel: FunctionType) -> str:
     """A digest of the files of a kernel and its steps, and of the constants that they name."""
     options = numba.__version__, sorted(_OPTIONS), sorted(_OPTIONS["fastmath"])
-    digest = hashlib.sha256(repr(options).encode())
+    # Numba compiles again for each of these too, and such a start must also say why it is slow.
+    place = kernel.__code__.co_filename, sys.version, get_host_cpu_name()
+    digest = hashlib.sha256(repr((options, place)).encode())
     functions = [kernel]
     for function in functions:  # which grows as steps are found
         digest.update(Path(function.__code__.co_filename).read_bytes())

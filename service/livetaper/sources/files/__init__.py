@@ -80,7 +80,7 @@ def _overridden(signal: Signal, request: Request) -> Signal:
     if signal.unit and unit != signal.unit:
         notes.append(
             f"Warning: the file says {signal.unit}, but --unit makes it {unit}. "
-            "Nothing is converted."
+            f"Samples in {signal.unit} are relabelled, not converted."
         )
     return replace(signal, sample_rate=rate, unit=unit, notes=tuple(notes))
 

@@ -28,7 +28,7 @@ def unify(
 ) -> tuple[str | None, list[float]]:
     """One unit for all the channels, and each channel's factor to it.
 
-    A voltage `stated` by the user corrects the main label. Other labels are still believed, so
+    A voltage `stated` by the user corrects the main label. Other labels still hold, so
     their channels are converted to the stated unit.
     """
     unit = main_unit(units)
