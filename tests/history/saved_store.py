@@ -27,6 +27,7 @@ ARCHIVES = Path(__file__).with_name("saved_stores")
 KEEP_FOR_EVER = "[retention]\ndays = 1e6"
 
 _SAVED_WINDOWS, _ALL_WINDOWS = 68, 76  # enough for a snapshot of the engine
+_START = 1_700_000_000.0
 _NARROW = {"window": 1.0, "band": [8, 12], "lag": 3}
 _LOUD = {"name": "loud", "feature": "total_power", "above": 1e-9}
 _STREAMS = {
@@ -56,6 +57,28 @@ def served(service, name, like=None):
     return summary
 
 
+def reviewed(service):
+    """What format 2 added, of the EEG's first 48 s."""
+    span = {"start": _START, "end": _START + 47.9}
+    summary = service.get("eeg", "summary", **span, columns=5)
+    [alert] = service.get("eeg", "alerts")["alerts"]
+    markers = service.get("eeg", "markers")["markers"]
+    return {
+        "markers": [[each["index"], each["time"], each["text"]] for each in markers],
+        "acknowledged": alert["acknowledged"],
+        "samples": service.get("eeg", "samples", **span)["samples"],
+        "summary": [summary["times"], summary["psd"], summary["features"]["alpha_power"]],
+    }
+
+
+def _annotate(service):
+    for text in ("deleted", "propofol 50 µg"):
+        marker = {"text": text, "time": _START + 10}
+        service.http.post(stream_path("eeg", "markers"), json=marker).raise_for_status()
+    service.http.delete(stream_path("eeg", "markers/0")).raise_for_status()
+    service.http.post(stream_path("eeg", "alerts/0/acknowledge")).raise_for_status()
+
+
 def carry_on(service, name, samples, header):
     """End the run with these samples, and give the spectra and ENF points that follow."""
     with service.sender() as sender:
@@ -81,7 +104,7 @@ def _start_streams(service):
         for name, settings in _STREAMS.items():
             service.http.put(stream_path(name), json=settings).raise_for_status()
             samples, rate = simulated(name)
-            header = {"sample_rate": rate, "start_time": 1_700_000_000.0, "unit": "uV"}
+            header = {"sample_rate": rate, "start_time": _START, "unit": "uV"}
             whole, part, rest[name] = np.split(samples, _SAVED_WINDOWS * rate + np.array([0, 20]))
             for count, block in enumerate((whole, part), 1):
                 sender.send(name, block, **header)
@@ -89,6 +112,8 @@ def _start_streams(service):
             streams[name] = {"header": header}
         sender.send("ended", samples[:200], sample_rate=10, end=True)
         service.wait_until_ended("ended")
+    _annotate(service)
+    streams["eeg"]["reviewed"] = reviewed(service)
     for name in (*_STREAMS, "ended"):
         described = service.get(name)
         streams.setdefault(name, {}).update(

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import livetaper
-from tests.history.saved_store import ARCHIVES, KEEP_FOR_EVER, carry_on, served, simulated
+from livetaper.history.sqlite.database import FORMAT_VERSION
+from tests.history.saved_store import ARCHIVES, KEEP_FOR_EVER, carry_on, reviewed, served, simulated
 from tests.running import RunningService
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_store_of_any_version_opens_whole_and_carries_on(tmp_path, version):
     service = RunningService(tmp_path, config=KEEP_FOR_EVER)
     with zipfile.ZipFile(ARCHIVES / f"format-{version}.zip") as archive:
@@ -28,6 +29,8 @@ def test_a_store_of_any_version_opens_whole_and_carries_on(tmp_path, version):
             assert {key: now[key] for key in then["described"]} == then["described"]
             assert now["settings"].items() >= then["settings"].items()
             assert service.get(name, "parameters")["run"] == 0
+        if version >= 2:
+            assert reviewed(service) == streams["eeg"]["reviewed"]
 
         for name, samples in rest.items():
             follows = carry_on(service, name, samples, streams[name]["header"])
@@ -37,10 +40,10 @@ def test_a_store_of_any_version_opens_whole_and_carries_on(tmp_path, version):
             for kind in ("filtered", "smoothed"):
                 indexes = [each["index"] for each in service.history(name, kind=kind)]
                 assert indexes == list(range(76)), name
-            # The engine is rebuilt from the samples that were kept, and goes on as a new one would.
+            # Another engine is rebuilt from the samples that were kept, and goes on as a new one.
             if name != "hum":
-                kept = int(re.search(rf"of '{name}' was rebuilt from sample (\d+)", service.log)[1])
-                signal = simulated(name)[0][kept:]
+                rebuilt = re.search(rf"of '{name}' was rebuilt from sample (\d+)", service.log)
+                signal = simulated(name)[0][int(rebuilt[1]) if rebuilt else 0 :]
                 expected = livetaper.analyze(signal, 50, unit="uV", **now["settings"])
                 for kind in ("filtered", "smoothed"):
                     np.testing.assert_allclose(
