@@ -3,7 +3,7 @@
 import signal
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -44,7 +44,8 @@ def command(**options: Any) -> None:
     with TemporaryDirectory(prefix="livetaper-demo-") as scratch:
         # The demo's publishers hold no key, so they may need a way in that is theirs alone.
         private = f"ipc://{scratch}/input" if config.curve_key or not config.bind else None
-        serve(_for_demo(config, Path(scratch)), partial(play, private), private)
+        config = _for_demo(config, Path(scratch))
+        serve(config, partial(play, private, folder=config.data_dir), private)
 
 
 def stop_with_the_terminal() -> None:
@@ -64,14 +65,27 @@ def _for_demo(config: Config, scratch: Path) -> Config:
     return config.model_copy(update=changes)
 
 
-def play(private: str | None, running: "Running") -> None:
+def _opening_time(folder: Path | None) -> float:
+    """Kept with the history, or a second start would give its sample numbers other values."""
+    now = time.time()
+    if folder:
+        note = folder / "demo-opening"
+        with suppress(OSError, ValueError):
+            return float(note.read_text())
+        with suppress(OSError):
+            note.write_text(repr(now))
+    return now
+
+
+def play(private: str | None, running: "Running", folder: Path | None = None) -> None:
     endpoint = private or running.endpoint
     assert endpoint
+    opening = _opening_time(folder)
     try:
         with ExitStack() as stack:
             players = []
             for loop in make_loops():
-                players.append(player := _Player(loop, endpoint))
+                players.append(player := _Player(loop, endpoint, opening))
                 # With no end, a demo started again on the same folder carries the run on.
                 stack.callback(player.publisher.close, end=False)
             # By turns, or on a slow machine one stream would stall while another's history is read.
@@ -91,12 +105,12 @@ def play(private: str | None, running: "Running") -> None:
 class _Player:
     """Counts samples from the Unix epoch, so that every start of the demo keeps the same clock."""
 
-    def __init__(self, loop: Loop, endpoint: str) -> None:
+    def __init__(self, loop: Loop, endpoint: str, opening: float) -> None:
         self.publisher = Publisher(
             loop.stream, loop.sample_rate, loop.channels, to=endpoint, unit=loop.unit, start_time=0
         )
         self._loop = loop
-        self._opening = self._sample_now()
+        self._opening = int(opening * loop.sample_rate)
 
     def catch_up(self, most_seconds: float = HISTORY_SECONDS) -> bool:
         """Send what is due, and say if more is. After a sleep, only the last minutes are due."""

@@ -52,7 +52,7 @@ class Loop:
     channels: tuple[str, ...]
     unit: str | None
     samples: Floats
-    """(samples, channels). Row 0 is played at the moment that the demo starts."""
+    """(samples, channels). Row 0 is played at the moment that the demo first starts."""
     markers: tuple[tuple[int, str], ...] = ()
     """Each one's row and text."""
 
