@@ -77,7 +77,8 @@ def test_the_largest_stream_loses_its_frames_first(node):
             with Publisher(name, 100, samples.shape[1], to=running.endpoint) as publisher:
                 publisher.send(samples)
         running.wait_until("large", lambda now: now["first_index"]["filtered"])
-        wait_for(lambda: history_bytes(running) < 6e6, every=0.3)
+        # The size is told every few seconds, so one from before the samples came may still show.
+        wait_for(lambda: 5e6 < history_bytes(running) < 6e6, every=0.3)
         stream = running.get("large")
         assert history_bytes(running) > 5e6
         assert stream["reach"]["samples"] is not None

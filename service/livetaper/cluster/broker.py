@@ -97,6 +97,7 @@ class Broker:
         self.run(self._stop())
         self.loop.call_soon_threadsafe(self.loop.stop)
         self._thread.join()
+        self.loop.close()
 
     def move_on(self) -> None:
         """For when this server answers, but may have lost the others."""
