@@ -44,6 +44,8 @@ class RunningService:
 
     brokers = None
     """While this is set to some URLs, each new service is the one node of a cluster on them."""
+    fork = None
+    """If set, a quicker way to start a service that needs no environment of its own."""
 
     def __init__(
         self, folder, *flags, config=None, token=None, env=None, command="serve", module="livetaper"
@@ -54,6 +56,7 @@ class RunningService:
         self.url, self.endpoint = "http://127.0.0.1:0", "tcp://127.0.0.1:*"
         self.process = None
         self._command = [sys.executable, "-m", module, command, "--data-dir", self.data_dir, *flags]
+        self._is_plain = (module, command, env) == ("livetaper", "serve", None)
         if self.brokers and "--cluster" not in flags:
             self._command += cluster_flags(self.brokers, folder)
         if config is not None:
@@ -80,10 +83,12 @@ class RunningService:
 
     def start(self):
         addresses = ["--port", self.url.rpartition(":")[2], "--bind", self.endpoint]
+        command = [*map(str, self._command), *addresses]
         with self._log.open("wb") as log:
-            self.process = subprocess.Popen(
-                [*map(str, self._command), *addresses], stdout=log, stderr=log, env=self._env
-            )
+            if self.fork and self._is_plain:
+                self.process = self.fork(command[len(LIVETAPER) :], self._log, self._env)
+            else:
+                self.process = subprocess.Popen(command, stdout=log, stderr=log, env=self._env)
         self.http = httpx.Client(headers=self._headers, timeout=PATIENCE, trust_env=False)
         try:
             self.url, self.endpoint = wait_for(self._announcement).groups()
