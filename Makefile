@@ -11,7 +11,7 @@ demo-cluster: .venv/.cluster
 	$(BIN)/python -m livetaper.cli.demo_cluster $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 # The API's tests on a cluster, and the long list of faults.
 test-cluster: .venv/.dev
