@@ -98,10 +98,12 @@ def test_the_size_limit_keeps_a_running_service_bounded(tmp_path):
     config = "[retention]\ngigabytes = 0.005\n[streams.wide]\nestimator = 'multitaper'\nlag = 0"
     noise = np.random.default_rng(0).normal(size=40_960)
     with RunningService(tmp_path, config=config) as service, service.sender() as sender:
-        for _ in range(60):  # 40 MB of frames
-            sender.send("wide", noise, sample_rate=48_000)
-        sender.send("wide", end=True)
-        service.wait_until_ended("wide")
+        # 40 MB of frames. A short second run fills the room that the first one's journal took.
+        for blocks in (56, 4):
+            for _ in range(blocks):
+                sender.send("wide", noise, sample_rate=48_000)
+            sender.send("wide", end=True)
+        service.wait_until("wide", lambda now: (now["run"], now["state"]) == (1, "ended"))
         wait_for(lambda: sum(file.stat().st_size for file in service.data_dir.iterdir()) < 7e6)
         kept = [frame["index"] for frame in service.history("wide", arrays="")]
         assert kept == list(range(600 - len(kept), 600))
