@@ -36,12 +36,14 @@ bench: .venv/.dev
 	$(BENCH) benchmarks.service_speed
 	$(BENCH) benchmarks.review_speed
 	$(BENCH) benchmarks.cluster_speed
+	$(BENCH) benchmarks.table_speed
 
 bench-accuracy: .venv/.dev
 	$(BENCH) benchmarks.spectrum_accuracy
 	$(BENCH) benchmarks.eeg_accuracy
 	$(BENCH) benchmarks.enf_accuracy
 	$(BENCH) benchmarks.alert_rules
+	$(BENCH) benchmarks.match_accuracy
 
 clients/javascript/node_modules: clients/javascript/package.json
 	cd clients/javascript && npm install --no-audit --no-fund
