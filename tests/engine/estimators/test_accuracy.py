@@ -36,6 +36,17 @@ def test_the_papers_simulation():
     assert np.all((coverage >= 0.92) & (coverage <= 0.975))
 
 
+def test_constant_dynamics_on_the_papers_simulation():
+    ratios = []
+    for seed in range(10):
+        plain, log = (
+            Scored(paper.paper_simulation(seed), paper.SETTINGS | settings, (0.5, 20))
+            for settings in ({"estimator": "multitaper"}, {"dynamics": "constant"})
+        )
+        ratios.append([log.error(log[kind]) / plain.error(plain[kind]) for kind in KINDS])
+    assert np.all(np.mean(ratios, axis=0) <= [0.87, 0.76])
+
+
 @pytest.mark.parametrize("name", signals.OTHER_SIGNALS)
 def test_other_signals(name):
     plain, log = (

@@ -66,15 +66,17 @@ class LogDbmt(ABC, Generic[State]):
     def smooth(self, count: int) -> list[Estimate]:
         steps, after = self.state.waiting, self.state.posterior
         self.state.waiting = steps[count:]
-        estimates = []
+        ready = []
         for place, step in reversed(list(enumerate(steps))):
             before = np.empty(after.shape, np.float32)
             log_filter.smooth_back(after, step.back, before)
             if place < count:
-                self._learn(step, before, after)
-                estimates.append(self._estimate(after, step))
+                ready.append((step, before, after))
             after = before
-        return estimates[::-1]
+        ready.reverse()  # EM's first level is that of the first window that it is given
+        for transition in ready:
+            self._learn(*transition)
+        return [self._estimate(after, step) for step, _, after in ready]
 
     @abstractmethod
     def refit(self) -> dict[str, Any]: ...
