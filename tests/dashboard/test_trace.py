@@ -57,6 +57,21 @@ def test_a_click_shows_the_montage_to_scale_with_negative_up(page, service):
     eventually(page, lambda: is_drawn_at(50))
 
 
+@pytest.mark.parametrize(
+    ("first", "then", "named"),
+    [("recorded", "double-banana", "as recorded"), ("bipolar", "recorded", "bipolar")],
+)
+def test_an_ended_stream_keeps_its_montage_when_its_settings_change(
+    page, service, first, then, named
+):
+    configure(service, first, preset="eeg", montage=first)
+    play(service, first, np.column_stack([tone(3, 20), tone(7, 20)]), ["C3", "P3"], unit="uV")
+    configure(service, first, preset="eeg", montage=then)
+    open_stream(page, service, first, trace="true")
+    expect(page.locator(".trace .summary")).to_contain_text(named)
+    eventually(page, lambda: np.isfinite(drawn(page)).any())
+
+
 def test_hum_that_would_hide_the_signal_is_notched(page, service):
     times = np.arange(20 * 250) / 250
     samples = 20 * np.sin(2 * np.pi * 5 * times) + 900 * np.sin(2 * np.pi * 60 * times)

@@ -5,12 +5,26 @@
 const OLDER_SITES = new Map(Object.entries({ T7: "T3", T8: "T4", P7: "T5", P8: "T6" }));
 
 /**
+ * The one that its channels are in. An ended stream's settings may already be its next run's.
+ * @param {import("./description.js").Description} stream @param {Signal[]} inputs
+ */
+export function montageOf({ channels, settings: { montage } }, inputs) {
+  if (!inputs.length) return montage;
+  const isOfLeads = montage === "recorded" || montage === "average";
+  const hasLeads = channels.some((name) => inputs.some((input) => input.name === name));
+  const hasPairs = channels.some((name) => pairOf(name, inputs));
+  if (isOfLeads) return hasPairs && !hasLeads ? "bipolar" : montage;
+  return hasLeads && !hasPairs ? "recorded" : montage;
+}
+
+/**
  * A channel that these inputs can't make is left out.
  * @param {import("./description.js").Description} stream @param {Signal[]} inputs
  * @returns {Signal[]}
  */
-export function applyMontage({ channels, leads, settings }, inputs) {
-  if (settings.montage !== "recorded" && settings.montage !== "average") {
+export function applyMontage(stream, inputs) {
+  const [{ channels, leads }, montage] = [stream, montageOf(stream, inputs)];
+  if (montage !== "recorded" && montage !== "average") {
     return channels.flatMap((name) => {
       const [first, second] = pairOf(name, inputs) ?? [];
       if (!first || !second) return [];
@@ -18,7 +32,7 @@ export function applyMontage({ channels, leads, settings }, inputs) {
     });
   }
   const signals = channels.flatMap((name) => inputs.find((input) => input.name === name) ?? []);
-  if (settings.montage === "recorded") return signals;
+  if (montage === "recorded") return signals;
   const eeg = signals.filter(({ name }) => leads[channels.indexOf(name)].eeg);
   const members = eeg.length ? eeg : signals;
   const average = averageOf(members.filter(({ values }) => !isFlat(values)));

@@ -47,7 +47,7 @@ export function openExport(client, stream, { layout, channels, band, times: [sta
       { class: "actions" },
       button("Save as CSV", () => save("csv")),
       button("Save as NumPy npz", () => save("npz")),
-      hasSamples(stream) ? button("Save the signal as EDF", () => save("edf")) : "",
+      hasSamples(stream) ? button("Save the signal as EDF, in UTC", () => save("edf")) : "",
     ),
     outcome,
   );

@@ -22,7 +22,10 @@ export function openSettings(directory, stream) {
   const remove = button("Delete stream…", () => openDeletion(directory, stream), {
     class: "danger",
   });
-  const note = "A change starts a new run. History stays as it was.";
+  const note =
+    stream.state === "ended"
+      ? "This stream has ended, so a change waits for its next run. To see a file another way, give livetaper view flags such as --montage."
+      : "A change starts a new run. History stays as it was.";
   openForm(directory, stream, "Settings", note, [fieldsOf(inputs)], changes, remove);
 }
 

@@ -6,7 +6,7 @@ import { hasSamples } from "../data/description.js";
 import { Excerpt, TRACE_SECONDS } from "../data/excerpt.js";
 import { filtered, humIn } from "../data/filters.js";
 import { bySide, mainChannels, sideOf } from "../data/lanes.js";
-import { applyMontage } from "../data/montage.js";
+import { applyMontage, montageOf } from "../data/montage.js";
 import { roundStep } from "../plots/chart.js";
 import { Trace } from "../plots/trace.js";
 import { Figure } from "./figure.js";
@@ -112,10 +112,9 @@ export class TracePanel {
       this.#gain.chosen || (isEeg && unit === "µV" ? USUAL_MICROVOLTS : fittingGain(lines)));
     const scale = `${significant(gain)} ${unit}`.trim();
     const when = cursor !== null ? moment(cursor) : state === "live" ? "Live" : label;
-    const montage =
-      stream.settings.montage === "recorded"
-        ? "as recorded"
-        : stream.settings.montage.replace("-", " ");
+    const montage = montageOf(stream, samples?.inputs ?? [])
+      .replace("recorded", "as recorded")
+      .replace("-", " ");
     setText(this.#about, [when, montage, isEeg && "negative up"].filter(Boolean).join(" · "));
     setText(this.#scale, scale);
     setText(this.#empty, samples ? "" : this.#whyEmpty(stream));
@@ -177,7 +176,7 @@ export class TracePanel {
     const [highPass, lowPass, notch] = Object.values(this.#filters).map(({ value }) =>
       Number(value),
     );
-    const from = [samples, highPass, lowPass, notch, chosen, stream.run];
+    const from = [samples, highPass, lowPass, notch, chosen, stream.run, stream.settings.montage];
     if (this.#made?.from.every((part, n) => part === from[n])) return this.#made;
     const microvolts =
       stream.settings.preset === "eeg"
