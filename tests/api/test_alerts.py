@@ -169,6 +169,7 @@ def test_an_acknowledgement_is_kept_and_seen_by_every_client(service, sender, na
     assert acknowledge(service, name, 0).json()["acknowledged"] == seen
     raised, cleared = service.history(name, "alerts")
     assert (raised["acknowledged"], cleared["message"]) == (seen, "it was put away")
+    assert cleared["time"] == START + 2  # the recording's end, however long ago that was
     assert acknowledge(service, name, 0).json()["acknowledged"] == seen
     assert [acknowledge(service, name, index).status_code for index in (1, 2)] == [404, 404]
 

@@ -79,7 +79,7 @@ class StreamAlerts:
             alert["acknowledged"] = wall_time
             self._output.append(NO_RUN, "acknowledgements", wall_time, write_acknowledgement(index))
         if active:
-            self._put_away(active, time)
+            self._put_away(active, max(time, active["time"]))
         return dict(alert)
 
     def since(self, index: int, most: int) -> list[Record]:

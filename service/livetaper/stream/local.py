@@ -57,7 +57,7 @@ class LocalOperations:
 
     async def acknowledge(self, name: str, index: int) -> dict[str, Any]:
         def acknowledge(stream: Stream) -> dict[str, Any]:
-            return stream.alerts.acknowledge(index, time.time(), stream.present())
+            return stream.alerts.acknowledge(index, time.time(), stream.clearing_time())
 
         return await self._change(name, acknowledge)
 

@@ -74,6 +74,11 @@ class Stream:
             return run.time_at(position) + (self.idle_seconds(time.monotonic()) or 0)
         return time.time()
 
+    def clearing_time(self) -> float:
+        """The present, or the last run's end: a recording's alert lasts no longer than it does."""
+        run = self.state.run
+        return run.time_at(run.position) if run and run.ended else self.present()
+
     def restore_alerts(self, saved: Any) -> None:
         self.alerts.restore(saved)
         self.take_up_rules()
@@ -83,7 +88,7 @@ class Stream:
         rules, layout = self._planner.rules(self.name, self.state.chosen or {}), None
         if rules and (run := self.open_run):
             layout = self._run.pipeline.layout if self._run else saved_layout(run)
-        self.alerts.set_rules(rules, layout, self.present())
+        self.alerts.set_rules(rules, layout, self.clearing_time())
         self.described_rules = [rule.model_dump(mode="json") for rule in rules]
 
     def check_silences(self, now: float, uptime: float, history_fault: str | None) -> None:
