@@ -1,9 +1,23 @@
 import os
+import time
+
+import pytest
 
 # Tests run side by side, and so do the services that they start.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Or each of some hundreds of processes would compile the package's source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+@pytest.fixture
+def in_tokyo(monkeypatch):
+    if not hasattr(time, "tzset"):
+        pytest.skip("the time zone can't be set")
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "JST-9")
+        time.tzset()
+        yield
+    time.tzset()
 
 
 def pytest_configure():

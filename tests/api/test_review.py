@@ -9,6 +9,7 @@ import mne
 import numpy as np
 import pytest
 
+from livetaper.sources.files import open_file
 from livetaper_client import Client, Publisher, RefusedError
 from tests.publishing import publish
 from tests.running import receive_until, stream_path, wait_for
@@ -81,6 +82,11 @@ def test_mne_and_edfio_read_the_export(gappy, client, tmp_path):
     assert raw.annotations[2]["ch_names"] == ("Fp2",)
     edf = edfio.read_edf(tmp_path / "night.edf")
     assert (str(edf.startdate), str(edf.starttime)) == ("2023-11-14", "22:13:23.250000")
+
+
+def test_the_export_reads_back_at_its_own_time_in_any_zone(gappy, client, tmp_path, in_tokyo):
+    client.export("gappy", tmp_path / "night.edf")
+    assert open_file(tmp_path / "night.edf").start_time == pytest.approx(START, abs=1e-3, rel=0)
 
 
 def test_markers_reach_npz_and_csv_as_text(gappy, service):

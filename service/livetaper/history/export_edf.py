@@ -119,7 +119,7 @@ class EdfExport:
         date = f"{start:%d}-{_MONTHS[start.month - 1]}-{start:%Y}" if is_dated else "X"
         fields: list[tuple[int, Sequence[object]]] = [
             (8, [0]),
-            (80, ["X X X X", f"Startdate {date} X X livetaper"]),
+            (80, ["X X X X", f"Startdate {date} X X livetaper UTC"]),
             (8, [f"{start:%d.%m.%y}", f"{start:%H.%M.%S}", 256 * (count + 2)]),
             (44, ["EDF+C"]),
             (8, [self._records, self._duration]),

@@ -1,6 +1,5 @@
 import struct
 import sys
-import time
 from datetime import UTC, datetime
 
 import numpy as np
@@ -54,17 +53,6 @@ def fif(folder, date=None):
 
 def cut(path, size):
     path.write_bytes(path.read_bytes()[:size])
-
-
-@pytest.fixture
-def in_tokyo(monkeypatch):
-    if not hasattr(time, "tzset"):
-        pytest.skip("the time zone can't be set")
-    with monkeypatch.context() as patch:
-        patch.setenv("TZ", "JST-9")
-        time.tzset()
-        yield
-    time.tzset()
 
 
 @pytest.mark.parametrize("opened", ["x.vhdr", "x.eeg"])

@@ -9,7 +9,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 import edfio
@@ -217,10 +217,11 @@ def _annotations(
 
 
 def _start_time(edf: edfio.Edf | edfio.Bdf, first_onset: float) -> float | None:
-    """EDF names no time zone, so this machine's is taken."""
+    """EDF names no time zone, so this machine's is taken, unless a subfield says UTC as ours do."""
+    zone = UTC if "UTC" in edf.local_recording_identification.split()[5:] else None
     try:
         with warnings.catch_warnings(action="ignore"):  # of two date fields that differ
-            start = datetime.combine(edf.startdate, edf.starttime)
+            start = datetime.combine(edf.startdate, edf.starttime, zone)
         anonymised = start.timetuple()[:3] == (1985, 1, 1)
         return None if anonymised else start.timestamp() + first_onset
     except (ValueError, OverflowError, OSError):
