@@ -18,6 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import livetaper
 from livetaper.cli.main import main
 from livetaper.settings import Settings
+from livetaper.simulation.hum import mains_hum
 from tests.reading import saved, table_text
 from tests.reporting import tone
 
@@ -93,6 +94,17 @@ def test_enf_track_goes_into_npz_and_csv():
     assert len(track.dtype.names) == 7
     for name in track.dtype.names[1:]:
         assert_allclose(track[name], getattr(expected, name)[:, 0], atol=1e-6, rtol=0)
+
+
+def test_hum_that_both_grids_could_have_made_is_warned_of():
+    soundfile.write("hum.wav", mains_hum(60)[0] / 100, 1000)
+    assert "both grids" in analyze("hum.wav --preset enf --mains 60 --out x.csv")
+    assert "Warning" not in analyze("hum.wav --preset enf --mains 50 --out x.csv")
+
+
+def test_an_alert_names_its_channel():
+    said = analyze("eeg.csv --out x.csv --alerts", 'feature="total_power", above=1e-9')
+    assert [f"raised on {name} at" in said for name in NAMES] == [True] * 3
 
 
 def test_gap_keeps_later_times_and_is_flagged():

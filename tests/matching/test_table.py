@@ -103,7 +103,7 @@ def test_flags_settle_what_the_table_leaves_open(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no rows of numbers"),
+        ("", "no rows of times and frequencies"),
         (rows("{f}", "frequency"), "no column of times"),
         (rows("{t},0.012", "time,deviation"), "near 50 or 60"),
         (rows("{t},,", "time,enf_smoothed,enf_filtered"), "holds no frequency"),

@@ -9,10 +9,12 @@ from zoneinfo import ZoneInfo
 
 import click
 
+from livetaper.cli.compiling import compile_for
 from livetaper.cli.options import source_options
 from livetaper.errors import InputError
 from livetaper.matching.alignment import Alignment, align
 from livetaper.matching.chance import false_match_chance
+from livetaper.matching.logs.archives import is_log
 from livetaper.matching.logs.log import LogChoices
 from livetaper.matching.logs.units import FREQUENCY_UNITS
 from livetaper.matching.phase import clear_breaks
@@ -81,10 +83,12 @@ def command(
     archives. The offset is the reference's time, in seconds, at the recording's start: for a log
     with dates or Unix times, its earliest row.
     """
-    from livetaper.matching.files import read_references, read_track  # they bring the compiler
-
     if out and (out.suffix.lower() != ".png" or not out.parent.is_dir()):
         raise InputError(f"--out {out} must be a .png in a folder that exists")
+    if not all(path.is_dir() or is_log(path) for path in (recording, *references)):
+        compile_for("livetaper.matching.files", status_if_stopped=1)
+    from livetaper.matching.files import read_references, read_track
+
     told = reading, LogChoices(timezone, date_order, frequency_unit, region)
     untold: tuple[dict[str, Any], LogChoices] = {}, LogChoices()
     ours = untold if apply_to == "reference" else told
@@ -93,6 +97,8 @@ def command(
     logs, more_notes = read_references(references, mains, *theirs, track.mains)
     for note in notes + more_notes:
         click.echo(click.format_filename(note), err=True)
+    if len(track.frequency) > 2 * sum(each.seconds for each in logs):
+        click.echo("Warning: the reference is far shorter; give the recording first.", err=True)
     if len(track.frequency) > LONGEST_SECONDS:
         click.echo(
             f"Warning: edits are sought up to {LONGEST_SECONDS // 3600} h; split the recording.",
@@ -136,7 +142,7 @@ def _as_text(alignment: Alignment, recording: Track, named: bool) -> Iterator[st
     if rival:
         yield (
             f"Margin: {best.score - rival.score:.3f} over the next best, "
-            f"{rival.score:.3f} at {rival.offset:z.1f} s"
+            f"{rival.score:.3f} at {_place(rival, 0, False, named)}"
         )
     else:
         yield "Margin: none, since the reference has room for no other offset"

@@ -48,7 +48,8 @@ def align(recording: Track, *references: Track | Reference) -> Alignment:
     if not (alike := [each for each in packed if each.mains == recording.mains]):
         raise InputError(
             f"no match: the recording is from a {recording.mains} Hz grid and the reference from a "
-            f"{packed[0].mains} Hz one; give a reference from the recording's grid"
+            f"{packed[0].mains} Hz one; check any --mains, "
+            "or give a reference from the recording's grid"
         )
     whole = Probe.of(recording)
     if not whole.is_usable:

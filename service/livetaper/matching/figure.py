@@ -1,6 +1,7 @@
 """The match as a figure: the two tracks and any edits above, the score against time below."""
 
 import warnings
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -80,7 +81,10 @@ def _label(piece: Piece) -> str:
         return "Not dated"
     offset = piece.peak.offset + piece.start
     date = piece.peak.reference.date_at(offset)
-    return f"From {date:%Y-%m-%d}\n{date:%H:%M:%S %Z}" if date else f"From {offset:z.1f} s"
+    if date:
+        return f"From {date:%Y-%m-%d}\n{date:%H:%M:%S %Z}"
+    name = Path(piece.peak.reference.name).name.encode(errors="replace").decode()
+    return f"From {offset:z.1f} s" + (f"\nin {name}" if name else "")
 
 
 def _draw_scores(axes: Axes, alignment: Alignment) -> None:

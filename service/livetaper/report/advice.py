@@ -11,6 +11,8 @@ from livetaper.report.head import head_channels
 from livetaper.report.report import Report
 from livetaper.sources.amplitude import unit_warning
 
+_SHARED_HERTZ = 300
+
 
 def describe_resolution(layout: Layout) -> str:
     settings, freqs = layout.settings, layout.freqs
@@ -46,5 +48,17 @@ def findings(report: Report) -> Iterator[str]:
                 if len(hum)
                 else f"No mains hum found in {name}."
             )
+        yield from _grid_warning(report)
     for alert in report.alerts:
-        yield f"Alert {alert.name} {alert.state} at {alert.time:g} s: {alert.message}"
+        where = f" on {alert.channel}" if alert.channel and len(report.channels) > 1 else ""
+        yield f"Alert {alert.name} {alert.state}{where} at {alert.time:g} s: {alert.message}"
+
+
+def _grid_warning(report: Report) -> Iterator[str]:
+    """Told the wrong grid, the tracker still finds the lines that 50 and 60 Hz share."""
+    mains, heard = report.settings.mains, report.heard_harmonics
+    if mains != "auto" and heard and all(each * mains % _SHARED_HERTZ == 0 for each in heard):
+        yield (
+            f"Warning: the hum was heard only at multiples of {_SHARED_HERTZ} Hz, which both "
+            f"grids have. Unless you are sure of --mains {mains}, leave it out."
+        )

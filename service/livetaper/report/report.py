@@ -9,6 +9,7 @@ from typing import IO, get_args
 import numpy as np
 
 from livetaper.engine.arrays import Floats
+from livetaper.engine.enf.bands import HARMONICS
 from livetaper.engine.events import Alert, EnfPoint, Event, Frame, Kind
 from livetaper.engine.layout import Layout
 from livetaper.feature_names import feature_names
@@ -49,6 +50,7 @@ class Report:
         self.flags: list[tuple[str, ...]] = []
         """[window][channel]: words, with spaces between."""
         self.alerts: list[Alert] = []
+        self._harmonic_votes = np.zeros(HARMONICS)
         self._tracks = {kind: Spool(scratch(), len(BOUNDS), width) for kind in KINDS}
         self._powers = Spool(scratch(), 1, width)
         self._times, self._enf_times = array("d"), array("d")
@@ -65,6 +67,11 @@ class Report:
     def seconds(self) -> float:
         """From the first sample to the last result."""
         return float(self.enf_times.max(initial=self._times[-1] + self.layout.window_seconds / 2))
+
+    @property
+    def heard_harmonics(self) -> list[int]:
+        """Those that stood over the noise at most of the points with hum."""
+        return [int(each) + 1 for each in np.flatnonzero(self._harmonic_votes > 0)]
 
     def feature(self, name: str, kind: Kind = "smoothed") -> Floats:
         """(windows, channels)."""
@@ -86,6 +93,8 @@ class Report:
                 self._tracks[event.kind].append([event.frequency, event.lower, event.upper])
                 if event.kind == "smoothed":
                     self._enf_times.append(event.time)
+                    votes = np.where(event.snr[event.present] > 0, 1, -1).sum(axis=0)
+                    self._harmonic_votes[: len(votes)] += votes
             elif isinstance(event, Alert):
                 self.alerts.append(event)
 

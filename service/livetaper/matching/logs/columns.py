@@ -85,7 +85,10 @@ def find_columns(chunk: bytes, request: Request) -> Columns:
     if not (sample := next((each for each in samples if each.legibility() >= 0.5), None)):
         if any(re.fullmatch(rb"\s*[\d.,]+\s*", line) for line in spread[-3:]):
             raise InputError("it has no column of times; add one, or name it with --time-column")
-        raise NoTableError("it holds no rows of numbers; give a table of times and frequencies")
+        raise NoTableError(
+            "it holds no rows of times and frequencies; give such a table, "
+            "as `livetaper analyze --preset enf` writes"
+        )
     names = _names(lines, sample)
     values = [sample.numbers(column, request.decimal) for column in range(sample.width)]
     chosen = find(request.time_column, names) if request.time_column else None
