@@ -9,6 +9,7 @@ import argparse
 import asyncio
 import os
 import resource
+import signal
 import socket
 import subprocess
 import sys
@@ -39,6 +40,7 @@ from livetaper import Monitor
 from tests.running import RunningService, wait_for
 
 REPEATS = 3
+TRIALS = 8
 REFIT_EVERY = 16
 
 
@@ -209,39 +211,53 @@ def capacity():
 
 
 def held(against=None):
-    ours = most_channels_held()
+    """The trees take turns, since the machine's speed drifts. The one that waits is frozen."""
+    with ExitStack() as stack:
+        trees = [None, against] if against else [None]
+        searches = [Search(stack.enter_context(fresh_service(tree))) for tree in trees]
+        for _ in range(TRIALS):
+            for search in searches:
+                search.service.process.send_signal(signal.SIGCONT)
+                search.try_once()
+                search.service.process.send_signal(signal.SIGSTOP)
+    for bed in (bed for search in searches for bed in search.beds):
+        bed.sender.socket.close()
+    ours, *others = (search.most * Search.channels for search in searches)
     work = "Channels held in real time, in streams of 21"
     row(work, f"{ours:,}", f"`Monitor.push` alone: {engine_capacity(21):,.0f}")
-    if against:
-        theirs = most_channels_held(against)
+    for theirs in others:
         row("The same, against the other tree", f"{ours / theirs:.2f} times", f"{theirs:,}")
 
 
-def most_channels_held(tree=None):
-    """The most with which it ends a trial on time. After a miss, it tries what it had managed."""
+class Search:
+    """For the most streams that end a trial on time. After a miss, it tries what was managed."""
+
     seconds, slack, channels = 6, 0.25, 21
-    count, growth, most, beds = 300, 1.4, 0, []
-    with fresh_service(tree) as service:
-        deadline = time.monotonic() + 55
-        while time.monotonic() < deadline or not most:
-            if count > len(beds):
-                beds += make_beds(service.endpoint, count - len(beds), channels, first=len(beds))
-                wait_for_some(service, beds)
-                wait_until_analysed(service, beds)
-            began = time.perf_counter()
-            asyncio.run(play(beds[:count], seconds))
-            wait_for_some(service, beds[:count])
-            behind = time.perf_counter() - began - seconds
-            print(f"{count} streams: {behind:.2f} s behind", file=sys.stderr)
-            if behind < slack:
-                most, count = max(most, count), round(count * growth) + 1
-            else:
-                growth, count = 1.05, max(1, int(count * seconds / (seconds + behind)))
+
+    def __init__(self, service):
+        self.service, self.beds = service, []
+        self.count, self.growth, self.most = 300, 1.4, 0
+
+    def try_once(self):
+        service, beds, count = self.service, self.beds, self.count
+        if count > len(beds):
+            beds += make_beds(service.endpoint, count - len(beds), self.channels, first=len(beds))
+            wait_for_some(service, beds)
+            wait_until_analysed(service, beds)
+        asyncio.run(play(beds[:count], 2))  # streams that have paused cost more to resume
+        wait_for_some(service, beds[:count])
+        began = time.perf_counter()
+        asyncio.run(play(beds[:count], self.seconds))
+        wait_for_some(service, beds[:count])
+        behind = time.perf_counter() - began - self.seconds
+        print(f"{count} streams: {behind:.2f} s behind", file=sys.stderr)
+        if behind < self.slack:
+            self.most, self.count = max(self.most, count), round(count * self.growth) + 1
+        else:
+            self.growth = 1.1
+            self.count = max(1, int(count * self.seconds / (self.seconds + behind)))
         wait_until_analysed(service, beds)
         assert not any(counters(service, "unstored"))
-    for bed in beds:
-        bed.sender.socket.close()
-    return most * channels
 
 
 def wait_for_some(service, beds):

@@ -152,6 +152,8 @@ def _prepare_process() -> None:
     log.setLevel(logging.INFO)
     # The event loop waits this long for the interpreter whenever the worker is busy.
     sys.setswitchinterval(0.0005)
+    # Waiting messages are no garbage, yet a few hundred of them would start a collection.
+    gc.set_threshold(10_000)
     if sys.platform != "win32":
         import resource
 

@@ -26,21 +26,26 @@ def pack(tree: dict[str, Any]) -> bytes:
     """Takes dicts with string keys, lists, strings, numbers, None and arrays."""
     places: list[Any] = []
     buffers: list[bytes] = []
+    return _seal(
+        _ENCODER.encode([_lift_arrays(tree, (), places, buffers), places]).encode(), buffers
+    )
 
-    def lift_arrays(value: Any, path: tuple[str | int, ...]) -> Any:
-        if isinstance(value, dict):
-            return {key: lift_arrays(item, (*path, key)) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [lift_arrays(item, (*path, place)) for place, item in enumerate(value)]
-        if not isinstance(value, np.ndarray):
-            return value
-        # The order in memory is kept, because it decides how NumPy rounds a sum.
-        axes = sorted(range(value.ndim), key=lambda axis: -abs(value.strides[axis]))
-        places.append([path, value.dtype.str, [value.shape[axis] for axis in axes], axes])
-        buffers.append(value.transpose(axes).tobytes())
-        return None
 
-    return _seal(_ENCODER.encode([lift_arrays(tree, ()), places]).encode(), buffers)
+def _lift_arrays(
+    value: Any, path: tuple[str | int, ...], places: list[Any], buffers: list[bytes]
+) -> Any:
+    """Not a closure, whose cycle would hold the buffers until the next collection."""
+    if isinstance(value, dict):
+        return {key: _lift_arrays(x, (*path, key), places, buffers) for key, x in value.items()}
+    if isinstance(value, list | tuple):
+        return [_lift_arrays(x, (*path, n), places, buffers) for n, x in enumerate(value)]
+    if not isinstance(value, np.ndarray):
+        return value
+    # The order in memory is kept, because it decides how NumPy rounds a sum.
+    axes = sorted(range(value.ndim), key=lambda axis: -abs(value.strides[axis]))
+    places.append([path, value.dtype.str, [value.shape[axis] for axis in axes], axes])
+    buffers.append(value.transpose(axes).tobytes())
+    return None
 
 
 def pack_fields(tree: dict[str, Any]) -> bytes:
