@@ -134,14 +134,19 @@ def test_a_damaged_row_costs_only_its_own_stream_or_run(whole, tmp_path, caplog)
         assert stored(store, 2) == [*range(100), *range(200, COUNT + 1)]
 
 
-@pytest.mark.parametrize("harm", ["first page", "streams", "cut short"])
+@pytest.mark.parametrize("harm", ["first page", "a backup's first page", "streams", "cut short"])
 def test_a_store_that_cannot_start_is_rescued(whole, tmp_path, harm):
     folder, pages = shutil.copytree(whole[0], tmp_path / "data"), whole[1]
     path = folder / "history.sqlite"
     spoilt = {
         "first page": [1],
+        "a backup's first page": [1],
         "streams": pages["streams leaf"] + pages["sqlite_autoindex_streams_1 leaf"],
     }
+    if "backup" in harm:
+        with closing(sqlite3.connect(path)) as connection:
+            connection.execute("VACUUM INTO ?", [str(tmp_path / "backup")])
+        (tmp_path / "backup").replace(path)
     for page in spoilt.get(harm, []):
         spoil(folder, page, "noise", np.random.default_rng(0))
     if harm == "cut short":

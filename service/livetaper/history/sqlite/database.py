@@ -135,8 +135,7 @@ def check(connection: sqlite3.Connection, path: Path) -> None:
             f"{FORMAT_VERSION}, and was left untouched; upgrade livetaper"
         )
     with closing(sqlite3.connect(":memory:")) as model:
-        model.executescript(_FORMAT_1)
-        _migrate(model, version)
+        lay_out(model, version)
         query = "SELECT name FROM sqlite_master"
         for (name,) in model.execute(query).fetchall():
             if _columns(connection, name) != _columns(model, name):
@@ -178,6 +177,12 @@ def wary(connection: sqlite3.Connection) -> sqlite3.Connection:
     return connection
 
 
+def lay_out(connection: sqlite3.Connection, version: int = FORMAT_VERSION) -> None:
+    """Make the tables of an empty store."""
+    connection.executescript(_FORMAT_1)
+    _migrate(connection, version)
+
+
 def _migrate(connection: sqlite3.Connection, wanted: int = FORMAT_VERSION) -> None:
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     for old in range(version, wanted):
@@ -193,8 +198,8 @@ def creating(path: Path) -> Iterator[sqlite3.Connection]:
     draft.unlink(missing_ok=True)
     try:
         with closing(sqlite3.connect(draft)) as connection:
-            connection.executescript(f"PRAGMA secure_delete = ON; {_FORMAT_1}")
-            _migrate(connection)
+            connection.execute("PRAGMA secure_delete = ON")
+            lay_out(connection)
             with connection:
                 yield connection
             connection.execute("PRAGMA journal_mode = WAL")

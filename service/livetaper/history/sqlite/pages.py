@@ -5,13 +5,15 @@ The layout is at https://www.sqlite.org/fileformat.html. No connection may have 
 
 import struct
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from livetaper.history.sqlite.database import PAGE_BYTES
 
-_INDEX_INTERIOR, _TABLE_INTERIOR, _TABLE_LEAF = 2, 5, 13
+_INDEX_INTERIOR, _TABLE_INTERIOR, _INDEX_LEAF, _TABLE_LEAF = 2, 5, 10, 13
+_KINDS = {"index": (_INDEX_INTERIOR, _INDEX_LEAF), "table": (_TABLE_INTERIOR, _TABLE_LEAF)}
 _POINTER = struct.Struct(">BI")  # in a pointer map: a page's role, and its parent
 _CHILD = 5
 _POINTERS = PAGE_BYTES // _POINTER.size
@@ -23,6 +25,12 @@ def forget_length(path: Path, first_page: bytes = b"") -> None:
         file.write(first_page)
         file.seek(28)
         file.write(bytes(4))
+
+
+def fit_of_roots(path: Path, roots: Iterable[tuple[str, int]]) -> int:
+    """How many of these pages are of their type, `table` or `index`, less how many aren't."""
+    with path.open("rb") as file:
+        return sum(1 if _read(file, page)[0] in _KINDS[kind] else -1 for kind, page in roots)
 
 
 def rebuild_branches(path: Path) -> None:

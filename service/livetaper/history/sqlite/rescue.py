@@ -9,7 +9,7 @@ from typing import NamedTuple
 from livetaper.history.sqlite import database, tables
 from livetaper.history.sqlite.database import PAGE_BYTES, passing_damage
 from livetaper.history.sqlite.files import Files
-from livetaper.history.sqlite.pages import forget_length, rebuild_branches
+from livetaper.history.sqlite.pages import fit_of_roots, forget_length, rebuild_branches
 from livetaper.history.sqlite.salvage import Salvage, set_aside
 from livetaper.history.sqlite.tables import StreamRow
 from livetaper.history.store import StoreError
@@ -76,9 +76,7 @@ def _rebuild(files: Files, source: Path) -> Rescued:
 
 def _make_readable(files: Files, source: Path) -> None:
     """Fold its log, and give it a new store's first page if its own won't do."""
-    with database.creating(files.successor):
-        pass
-    for first_page in (None, b"", files.successor.read_bytes()[:PAGE_BYTES]):
+    for first_page in (None, b"", _likeliest_first_page(files.current)):
         if first_page is not None:
             forget_length(files.current, first_page)
         # SQLite's complaint may quote garbled text.
@@ -88,6 +86,19 @@ def _make_readable(files: Files, source: Path) -> None:
                 connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
                 database.check(connection, source)
             return
+
+
+def _likeliest_first_page(path: Path) -> bytes:
+    """It says where each table starts, which depends on the format, and differs in a backup."""
+    candidates = []
+    for version in range(database.FORMAT_VERSION, 0, -1):
+        with closing(sqlite3.connect(":memory:")) as model:
+            database.lay_out(model, version)
+            for _ in ("as made", "as backed up"):
+                roots = model.execute("SELECT type, rootpage FROM sqlite_master")
+                candidates.append((fit_of_roots(path, roots), model.serialize()[:PAGE_BYTES]))
+                model.execute("VACUUM")
+    return max(candidates, key=lambda candidate: candidate[0])[1]
 
 
 def _streams_of_records(old: sqlite3.Connection) -> list[StreamRow]:
