@@ -95,6 +95,7 @@ def test_a_foreign_origin_is_refused_on_every_method_and_changes_nothing(service
     assert status(service, "PUT", path, Origin=STRANGER) == 403
     assert status(service, "GET", path) == 404
     assert status(service, "PUT", path, Origin=service.url) == 200
+    assert service.log.count(f"Refused a page from {STRANGER!r}") == 1
     for method in ("GET", "HEAD", "POST", "PATCH", "DELETE", "OPTIONS"):
         for foreign in (STRANGER, "null", "http://127.0.0.1:1"):
             assert status(service, method, path, Origin=foreign) == 403

@@ -31,6 +31,8 @@ export class Transport {
   constructor({ url = ownService(), token, timeout = 30, WebSocket = globalThis.WebSocket }) {
     this.#addresses = [url].flat().map((each) => String(each).replace(/\/*$/, "/"));
     if (!this.#addresses.length) throw new TypeError("`url` is empty; give the service's address");
+    const bare = this.#addresses.find((each) => /^[\w.-]+:\d+\//.test(each));
+    if (bare) throw new TypeError(`\`url\` needs its scheme, as in http://${bare}`);
     this.#token = token;
     this.#timeout = timeout;
     this.#WebSocket = WebSocket;

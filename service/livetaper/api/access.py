@@ -2,6 +2,7 @@
 
 import base64
 import hmac
+import logging
 from collections.abc import Iterable
 from contextlib import suppress
 from urllib.parse import urlsplit
@@ -14,10 +15,13 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from livetaper.api.errors import refusal
 from livetaper.config import Config, is_loopback
 
+log = logging.getLogger(__name__)
+
 SUBPROTOCOL = "livetaper"
 _TOKEN_SUBPROTOCOL = "bearer."
 _GUARDED = ("/v1", "/metrics")
 _READING = ("GET", "HEAD", "OPTIONS")
+_MOST_ORIGINS_LOGGED = 20
 
 
 class OriginGuard:
@@ -25,12 +29,20 @@ class OriginGuard:
 
     def __init__(self, app: ASGIApp, config: Config) -> None:
         self._app, self._config = app, config
+        self._logged: set[str] = set()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        answer = self._app
-        if not self._allows(Headers(scope=scope)):
+        answer, headers = self._app, Headers(scope=scope)
+        if not self._allows(headers):
             answer = refusal(403, "this Origin is not allowed; pass --allow-origin")
+            self._log_once(headers["origin"][:200])
         await answer(scope, receive, send)
+
+    def _log_once(self, origin: str) -> None:
+        """A browser hides the refusal from the page, to which the service seems to be down."""
+        if origin not in self._logged and len(self._logged) < _MOST_ORIGINS_LOGGED:
+            self._logged.add(origin)
+            log.warning("Refused a page from %r; if it is yours, pass --allow-origin", origin)
 
     def _allows(self, headers: Headers) -> bool:
         origin = headers.get("origin", "").lower()

@@ -33,7 +33,7 @@ _OPTIONS: list[Callable[[Any], Any]] = [
     _option(
         "--data-dir",
         type=click.Path(file_okay=False, path_type=Path),
-        help="Where history is kept; your data folder by default.",
+        help="Where history is kept. `serve` takes your data folder by default.",
     ),
     _option("--config", help="A TOML file. Flags and variables win over it.", **_FILE),
     _option("--token", multiple=True, help="A token that may read and write."),
