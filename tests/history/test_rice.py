@@ -19,9 +19,10 @@ def test_any_rows_come_back_and_each_can_be_read_alone(rows):
 
 
 @pytest.mark.parametrize("deviation", [3, 40, 300])
-def test_a_random_walk_takes_little_more_than_its_entropy(deviation):
-    steps = np.random.default_rng(0).normal(0, deviation, (8, 512))
-    rows = np.rint(steps).astype(np.int64).cumsum(axis=1)
+@pytest.mark.parametrize("is_walk", [False, True])
+def test_noise_and_a_random_walk_take_little_more_than_their_entropy(deviation, is_walk):
+    noise = np.rint(np.random.default_rng(0).normal(0, deviation, (8, 512))).astype(np.int64)
+    rows = noise.cumsum(axis=1) if is_walk else noise
     rows -= rows.min(axis=1, keepdims=True)
     entropy = np.log2(deviation * np.sqrt(2 * np.pi * np.e))
     assert 8 * len(rice.encode(rows)) / rows.size < entropy + 0.5

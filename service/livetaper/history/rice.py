@@ -1,12 +1,14 @@
-"""Rice coding of the differences along rows of integers, as lossless audio formats use.
+"""Rice coding of rows of integers, as lossless audio formats use.
 
-A difference is folded to u = 0, 1, 2, 3… for 0, -1, 1, -2…, and written as u >> k zeros, a one,
-and its k low bits. The bytes are each row's k and length, then the bits, all in 32-bit words.
+Each value is taken as its difference from the one before, or from the row's `centre` where that is
+nearer, as in noise. A difference is folded to u = 0, 1, 2, 3… for 0, -1, 1, -2…, and written as
+u >> k zeros, a one, and its k low bits. The bytes are each row's centre << 8 | k and its length,
+then the bits, all in 32-bit words. A centre of 0 means the value before.
 """
 
 import numpy as np
 
-from livetaper.engine.arrays import IntMatrix, Words
+from livetaper.engine.arrays import IntMatrix, IntVector, Words
 from livetaper.engine.compiled import kernel, step
 
 # With 2ᵏ over half the mean, the zeros come to under two for each value.
@@ -38,8 +40,9 @@ def _encode(rows: IntMatrix, words: Words) -> int:
     bit = 32 * 2 * len(rows)
     for number in range(len(rows)):
         row, previous, total = rows[number], 0, 0
+        centre = _centre_of(row)
         for place in range(len(row)):
-            difference, previous = row[place] - previous, row[place]
+            difference, previous = row[place] - (centre or previous), row[place]
             row[place] = (difference << 1) ^ (difference >> 63)
             total += row[place]
         k = 0
@@ -53,16 +56,30 @@ def _encode(rows: IntMatrix, words: Words) -> int:
             words[word] |= shifted
             words[word + np.uint64(1)] = shifted >> 32
             bit += k + 1
-        words[2 * number], words[2 * number + 1] = k, bit - first_bit
+        words[2 * number], words[2 * number + 1] = centre << 8 | k, bit - first_bit
     return bit
+
+
+@step
+def _centre_of(row: IntVector) -> int:
+    """The mean, unless each value lies nearer to the one before."""
+    total = from_mean = from_previous = 0
+    for value in row:
+        total += value
+    mean = total // max(len(row), 1)
+    for place in range(1, len(row)):
+        from_mean += abs(row[place] - mean)
+        from_previous += abs(row[place] - row[place - 1])
+    return mean if from_mean < from_previous else 0
 
 
 @kernel
 def _decode(words: Words, heads: IntMatrix, rows: IntMatrix) -> bool:
-    """`heads` has each row's k and first bit. False where the words run out."""
+    """`heads` has each row's first word and first bit. False where the words run out."""
     end = 32 * (len(words) - 1)
     for number in range(len(rows)):
-        row, k, bit, value = rows[number], heads[number, 0], heads[number, 1], 0
+        row, bit, value = rows[number], heads[number, 1], 0
+        centre, k = heads[number, 0] >> 8, heads[number, 0] & 0xFF
         for place in range(len(row)):
             start = bit
             while 0 <= bit < end and not _bits_from(words, bit) & 1:
@@ -70,7 +87,7 @@ def _decode(words: Words, heads: IntMatrix, rows: IntMatrix) -> bool:
             if not 0 <= bit < end:
                 return False
             folded = (bit - start) << k | (_bits_from(words, bit) >> 1) & ((1 << k) - 1)
-            value += (folded >> 1) ^ -(folded & 1)
+            value = (centre or value) + ((folded >> 1) ^ -(folded & 1))
             row[place] = value
             bit += k + 1
     return True
