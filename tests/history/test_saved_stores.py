@@ -2,13 +2,16 @@
 
 import json
 import re
+import sqlite3
 import zipfile
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 import livetaper
 from livetaper.history.sqlite.database import FORMAT_VERSION
+from livetaper.history.sqlite.rescue import rescue
 from tests.history.saved_store import ARCHIVES, KEEP_FOR_EVER, carry_on, reviewed, served, simulated
 from tests.running import RunningService
 
@@ -54,3 +57,22 @@ def test_a_store_of_any_version_opens_whole_and_carries_on(tmp_path, version):
             found, track = (np.array(each["enf"], float) for each in (follows, then))
             assert found.shape == track.shape
             assert not (np.abs(found - track) > 0.005).any()
+
+
+@pytest.mark.parametrize("is_backup", [False, True])
+@pytest.mark.parametrize("spoilt_bytes", [0, 8192])
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_store_of_any_version_is_rescued_whole(tmp_path, version, spoilt_bytes, is_backup):
+    with zipfile.ZipFile(ARCHIVES / f"format-{version}.zip") as archive:
+        archive.extractall(tmp_path / "old")
+    path = tmp_path / "old/history.sqlite"
+    with closing(sqlite3.connect(path)) as connection:
+        records = connection.execute("SELECT id, data FROM records").fetchall()
+        connection.execute("VACUUM INTO ?", [str(tmp_path / "backup")])
+    if is_backup:
+        (tmp_path / "backup").replace(path)
+    with path.open("r+b") as file:
+        file.write(bytes(spoilt_bytes))
+    assert rescue(path.parent, tmp_path / "new")[1:] == (len(records), 0)
+    with closing(sqlite3.connect(tmp_path / "new/history.sqlite")) as connection:
+        assert connection.execute("SELECT id, data FROM records").fetchall() == records

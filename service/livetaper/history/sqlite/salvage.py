@@ -39,8 +39,9 @@ def set_aside(files: Files, known: Iterable[StreamRow] = ()) -> None:
         streams = [*tables.read_streams(old)[0], *known]
         new.executemany("INSERT OR IGNORE INTO streams VALUES (?, ?, 0, ?, ?)", streams)
         new.execute("INSERT INTO sqlite_sequence VALUES ('records', ?)", (tables.newest_id(old),))
+        is_format_1 = old.execute("PRAGMA user_version").fetchone() == (1,)
         for key in {tables.BACKLOG, tables.CLOCK, *(stream.key for stream in streams)}:
-            for table in tables.ENTRY_TABLES:
+            for table in ("journal",) if is_format_1 else tables.ENTRY_TABLES:
                 with passing_damage():
                     for entry in tables.read_entries(old, table, key):
                         tables.add_entry(new, table, key, entry)
