@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
-Numbers = NDArray[np.inexact[Any]]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 
@@ -27,7 +26,6 @@ Cube = Annotated[Floats, Exactly("float64", 3)]
 Vector32 = Annotated[Floats, Exactly("float32", 1)]
 Matrix32 = Annotated[Floats, Exactly("float32", 2)]
 Cube32 = Annotated[Floats, Exactly("float32", 3)]
-ComplexVector = Annotated[Complexes, Exactly("complex128", 1)]
 ComplexMatrix = Annotated[Complexes, Exactly("complex128", 2)]
 ComplexMatrix32 = Annotated[Complexes, Exactly("complex64", 2)]
 ComplexCube32 = Annotated[Complexes, Exactly("complex64", 3)]
