@@ -102,6 +102,11 @@ def test_hum_that_both_grids_could_have_made_is_warned_of():
     assert "Warning" not in analyze("hum.wav --preset enf --mains 50 --out x.csv")
 
 
+def test_ten_twenty_names_bring_a_word_on_the_preset_unless_one_is_given():
+    assert "--preset eeg" in analyze("eeg.csv --out x.csv")
+    assert "--preset eeg" not in analyze("eeg.csv --out x.csv --preset general")
+
+
 def test_an_alert_names_its_channel():
     said = analyze("eeg.csv --out x.csv --alerts", 'feature="total_power", above=1e-9')
     assert [f"raised on {name} at" in said for name in NAMES] == [True] * 3

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import click
 from tqdm import tqdm
 
+from livetaper import ten_twenty
 from livetaper.engine.arrays import Floats
 from livetaper.engine.layout import Layout, plan_layout
 from livetaper.engine.monitor import Monitor
@@ -45,6 +46,8 @@ def analyse_file(
     say(_describe(file, source), *source.notes)
     layout = plan_layout(source.sample_rate, source.channels, parsed, source.unit)
     say(describe_resolution(layout), *layout.montage.notes)
+    if "preset" not in settings and any(map(ten_twenty.canonical, source.channels)):
+        say("These look like EEG leads: --preset eeg adds EEG screening and features.")
     _check_size(layout, source.length)
     markers = tuple((sample / source.sample_rate, text) for sample, text in source.markers)
     origin = Origin(click.format_filename(file.name), source.start_time, source.is_audio, markers)
