@@ -47,9 +47,9 @@ def histories(service):
     }
 
 
-def upgraded(folder, old_tree):
+def upgraded(folder, old_env):
     """What history held before the kill, and after the new engine has ended each run."""
-    with RunningService(folder, env=importing(old_tree)) as service:
+    with RunningService(folder, env=old_env) as service:
         for name, (_, _, settings, _) in STREAMS.items():
             service.http.put(stream_path(name), json=settings).raise_for_status()
             send(service, name, 0)
@@ -77,7 +77,7 @@ def decibels(frames):
 
 
 def test_a_store_that_the_release_was_killed_in_gives_every_window_once(tmp_path):
-    before, after = upgraded(tmp_path, released_tree(tmp_path / "released"))
+    before, after = upgraded(tmp_path, importing(released_tree(tmp_path / "released")))
 
     def stood_in(name, route, field):
         waiting = slice(len(before[name, route, "smoothed"]), len(before[name, route, "filtered"]))
@@ -93,13 +93,22 @@ def test_a_store_that_the_release_was_killed_in_gives_every_window_once(tmp_path
     assert all(point["present"] == [True] for point in after["hum", "enf", "smoothed"][70:98])
 
 
+def another_engine(folder):
+    """The environment of one with a field renamed. Other modules stay put, and so stay compiled."""
+    copy = shutil.copytree(ROOT / "service/livetaper/engine", folder / "engine")
+    (copy / "windows.py").write_text((copy / "windows.py").read_text().replace("filled", "renamed"))
+    shutil.copy(copy / "windows.py", folder)
+    (folder / "sitecustomize.py").write_text(
+        "from livetaper import engine\n"
+        f"engine.__path__.insert(0, {str(folder)!r})\n"
+        f"engine.__file__ = {str(copy / '__init__.py')!r}\n"
+    )
+    return {"PYTHONPATH": str(folder)}
+
+
 def test_another_engine_smooths_the_waiting_windows_from_their_samples(tmp_path):
-    tree = tmp_path / "other"
-    for part in ("service", "clients"):
-        shutil.copytree(ROOT / part, tree / part, ignore=shutil.ignore_patterns("node_modules"))
-    windows = tree / "service/livetaper/engine/windows.py"
-    windows.write_text(windows.read_text().replace("filled", "renamed"))
-    before, after = upgraded(tmp_path, tree)
+    before, after = upgraded(tmp_path, another_engine(tmp_path / "other"))
+    assert "was rebuilt from sample" in (tmp_path / "service.log").read_text()
 
     for name in ("young", "old"):
         samples, rate, settings, _ = STREAMS[name]
