@@ -59,6 +59,19 @@ def test_what_a_closed_connection_left_is_never_taken_for_a_later_ones(inlet):
         assert next_message(inlet)[1] > serial
 
 
+def test_a_reused_descriptor_is_in_doubt_for_one_batch_at_most(inlet):
+    joined(inlet).__exit__()
+    time.sleep(0.2)  # so that its descriptor is free, though the inlet hasn't heard
+    new = RawSender(inlet.endpoint)
+    wait_for(lambda: inlet.socket.poll(0) or new.socket.poll(0), every=0.001)
+    with new:
+        for _ in range(2):
+            new.send("new")
+            assert inlet.socket.poll(1000 * PATIENCE)
+            [(_, serial)] = inlet.receive()
+    assert serial is not None
+
+
 def test_lag_ignores_the_wall_clock():
     backlog, message = Backlog(), wire.parse([b"a", b'{"sample_rate": 1}', b""])
     backlog.add(Arrival(message, time=0.0, heard=time.monotonic() - 5))

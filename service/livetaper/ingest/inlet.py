@@ -110,6 +110,7 @@ class Inlet:
     def receive(self, most_bytes: int = _BATCH_BYTES) -> list[Received]:
         """The messages that wait, up to the one that reaches `most_bytes`."""
         recv, messages, size = self.socket.recv, [], 0
+        self._read_events()
         try:
             while size < most_bytes:
                 frame = first = recv(_DONTWAIT, False)
@@ -123,12 +124,18 @@ class Inlet:
             if not messages:
                 self._connections.note_all_read()
                 return []
-        self._read_events()  # a connection is announced before its first message
+        had_events = self._read_events()  # a connection is announced before its first message
         serial_of = self._connections.serial_of
-        return [(parts, serial_of(descriptor)) for parts, descriptor in messages]
+        received = [(parts, serial_of(descriptor)) for parts, descriptor in messages]
+        if size < most_bytes and not had_events:  # it ran dry, and nobody has closed meanwhile
+            self._connections.note_all_read()
+        return received
 
-    def _read_events(self) -> None:
+    def _read_events(self) -> bool:
+        """Whether there were any."""
+        had_events = False
         while int(self._monitor.get(zmq.EVENTS)) & _POLLIN:
+            had_events = True
             report = recv_monitor_message(self._monitor)
             event, descriptor = report["event"], int(report["value"])
             if event in (zmq.EVENT_ACCEPTED, zmq.EVENT_CONNECTED):
@@ -136,6 +143,7 @@ class Inlet:
             elif event == zmq.EVENT_DISCONNECTED:
                 self._connections.note_closed(descriptor)
             self._hung_up_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
+        return had_events
 
     def decode(self, parts: list[bytes]) -> list[wire.Message]:
         """Raises `InputError` for a malformed message."""
