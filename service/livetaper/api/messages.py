@@ -10,7 +10,7 @@ from starlette.responses import Response
 
 from livetaper import ten_twenty
 from livetaper.engine.arrays import Floats
-from livetaper.history.records import KINDS, NO_RUN, Record, RunInfo, Series, with_header
+from livetaper.history.records import KINDS, Record, RunInfo, Series, with_header
 from livetaper.history.samples import read_samples
 from livetaper.history.selection import Selection, select_frame, select_point, view_of
 from livetaper.stream.output import Model, Status
@@ -146,7 +146,7 @@ def _place(kind: str, stream: str, record: Record) -> Json:
     return {
         "type": kind,
         "stream": stream,
-        "run": None if record.run is NO_RUN else record.run.number,
+        "run": record.run_number,
         "index": record.index,
         "time": record.time,
     }

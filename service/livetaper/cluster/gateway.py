@@ -18,8 +18,9 @@ from livetaper.cluster.broker import persist
 from livetaper.cluster.envelope import Answer, Letter, parts_of, seal
 from livetaper.cluster.log import Entry
 from livetaper.cluster.partition import Partition, number_of
-from livetaper.errors import InputError, LivetaperError
+from livetaper.errors import InputError
 from livetaper.ingest.inlet import Inlet, Origin, Received
+from livetaper.ingest.wire import reason_for
 
 log = logging.getLogger(__name__)
 
@@ -142,8 +143,7 @@ class Gateway:
             else:
                 messages = [parts] if is_usual or inlet.decode(parts) else []
         except Exception as error:  # no message may stop the other streams
-            is_known = isinstance(error, LivetaperError)
-            refusal = str(error) if is_known else f"it could not be read ({error!r:.200})"
+            refusal = reason_for(error)
             messages = [_stub(*inlet.salvage(parts))]
         for message in messages:
             self._post(Letter(message, time.time(), number, connection, refusal))

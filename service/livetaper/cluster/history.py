@@ -119,7 +119,7 @@ class LogHistory(History):
             for stored in (each for entry in entries for each in read_records(entry.data)):
                 if stored.position > span.until or stored.order > span.last_order:
                     return
-                if _is_within(stored, span):
+                if span.holds(stored.position, stored.run, stored.time, stored.order):
                     must_seek = False
                     yield stored
                 index = max(index, stored.position + 1)
@@ -142,12 +142,3 @@ class LogHistory(History):
             else:
                 high = middle
         return low
-
-
-def _is_within(stored: Stored, span: Span) -> bool:
-    return (
-        stored.position >= span.since
-        and stored.position % span.step == 0
-        and span.start <= stored.time <= span.end
-        and span.first_run <= stored.run <= span.last_run
-    )

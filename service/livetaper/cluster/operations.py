@@ -13,11 +13,11 @@ from livetaper.cluster.partition import Partition, number_of
 from livetaper.cluster.requests import ask
 from livetaper.history.markers import Marker
 from livetaper.history.records import Record
+from livetaper.stream.counters import REASONS_KEPT
 from livetaper.stream.operations import Found, Survey, WebhookStatus
 from livetaper.stream.output import Model, Status
 
 _NOTICE_SECONDS = 5.0
-_REASONS_KEPT = 5
 
 
 class ClusterOperations:
@@ -107,7 +107,7 @@ def _found(partition: Partition, given: dict[str, Any]) -> Found:
 def _all_strays(parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
     rejects = sorted((x for part in parts for x in part["last_rejects"]), key=lambda x: x["time"])
     counts = {name: sum(part[name] for part in parts) for name in ("rejects", "dropped")}
-    return counts | {"last_rejects": rejects[-_REASONS_KEPT:]}
+    return counts | {"last_rejects": rejects[-REASONS_KEPT:]}
 
 
 def _all_webhooks(parts: Sequence[list[Any]]) -> list[WebhookStatus]:

@@ -11,7 +11,7 @@ from livetaper.cluster.envelope import Answer, Letter, unseal
 from livetaper.cluster.lease import DeposedError, Lease
 from livetaper.cluster.log import Entry
 from livetaper.cluster.store import LogStore, Place
-from livetaper.errors import InputError, LivetaperError
+from livetaper.errors import InputError
 from livetaper.ingest import wire
 from livetaper.ingest.backlog import Arrival
 from livetaper.limits import MIB
@@ -107,8 +107,7 @@ class PartitionWorker(Worker):
             connection = self._number_connection(node, letter, message.header)
             self.registry.admit(message)
         except Exception as error:  # no message may stop the other streams
-            is_known = isinstance(error, LivetaperError)
-            reason = str(error) if is_known else f"it could not be read ({error!r:.200})"
+            reason = wire.reason_for(error)
             stream, receipt = wire.salvage(letter.parts)
             self.registry.reject(stream, reason)
             reply(receipt, reason)

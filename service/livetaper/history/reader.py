@@ -28,6 +28,15 @@ class Span:
     last_order: int = LAST_INDEX
     until: int = LAST_INDEX
 
+    def holds(self, position: int, run: int, time: float, order: int) -> bool:
+        return (
+            self.since <= position <= self.until
+            and position % self.step == 0
+            and self.start <= time <= self.end
+            and self.first_run <= run <= self.last_run
+            and order <= self.last_order
+        )
+
 
 class History(ABC):
     """Faults are `StoreError`."""

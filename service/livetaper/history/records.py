@@ -85,6 +85,10 @@ class Record:
     order: int = 0
     """Its place among all stored records, where it was read from history."""
 
+    @property
+    def run_number(self) -> int | None:
+        return None if self.run is NO_RUN else self.run.number
+
 
 class FrameData(NamedTuple):
     flags: list[list[str]]

@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from livetaper.errors import InputError, LivetaperError
+from livetaper.errors import InputError
 from livetaper.ingest.backlog import Arrival, Backlog
 from livetaper.ingest.inlet import Inlet, Origin
-from livetaper.ingest.wire import Message
+from livetaper.ingest.wire import Message, reason_for
 from livetaper.limits import MIB
 
 FULL_BYTES = 32 * MIB
@@ -124,10 +124,8 @@ class Intake:
             for message in inlet.decode(parts):
                 self._streams.admit(message)
                 is_full |= self._enqueue(Arrival(message, time.time(), inlet, connection), inlet)
-        except LivetaperError as error:
-            self._refuse(inlet, parts, connection, str(error))
         except Exception as error:  # no message may stop the other streams
-            self._refuse(inlet, parts, connection, f"it could not be read ({error!r:.200})")
+            self._refuse(inlet, parts, connection, reason_for(error))
         return is_full
 
     def _refuse(

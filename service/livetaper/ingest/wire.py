@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from pydantic_core import from_json
 
 from livetaper import limits
-from livetaper.errors import InputError
+from livetaper.errors import InputError, LivetaperError
 from livetaper.validation import describe_faults
 
 Samples = NDArray[np.floating[Any]]
@@ -153,6 +153,12 @@ def _refuse_truth_values(text: bytes) -> None:
     for name in ("sample_rate", "channels", "scale", "first_sample"):
         if isinstance(given.get(name), bool):
             raise InputError(f"header: {name}: must be a number (got {given[name]})")
+
+
+def reason_for(error: Exception) -> str:
+    """Why a message is refused, whatever it raised."""
+    is_known = isinstance(error, LivetaperError)
+    return str(error) if is_known else f"it could not be read ({error!r:.200})"
 
 
 def salvage(parts: Sequence[bytes]) -> tuple[str | None, str | None]:

@@ -93,7 +93,7 @@ class StreamAlerts:
 
     def _raising(self, index: int) -> dict[str, Any]:
         for record in self.since(index, 1)[:1]:
-            alert = {"run": _number(record), "index": index, **orjson.loads(record.data)}
+            alert = {"run": record.run_number, "index": index, **orjson.loads(record.data)}
             if record.index == index and alert["state"] == "raised":
                 return alert | {"acknowledged": read_acknowledgements(self._history).get(index)}
         raise UnknownStreamError(f"no alert was raised under the index {index}")
@@ -143,9 +143,5 @@ class StreamAlerts:
             ]
             if alert.state == "raised":
                 state.active_alerts.append(
-                    {"run": _number(record), "index": record.index, **fields}
+                    {"run": record.run_number, "index": record.index, **fields}
                 )
-
-
-def _number(record: Record) -> int | None:
-    return None if record.run is NO_RUN else record.run.number

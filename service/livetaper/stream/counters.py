@@ -7,7 +7,7 @@ from typing import Any
 
 log = logging.getLogger(__name__)
 
-_REASONS_KEPT = 5
+REASONS_KEPT = 5
 _QUIET_SECONDS = 10.0
 _LINES_PER_QUIET_TIME = 20
 
@@ -42,7 +42,7 @@ class Counters:
         self.add(rejects=1)
         newest = {"time": time.time(), "stream": stream, "reason": reason}
         others = [old for old in self.last_rejects if old | {"time": newest["time"]} != newest]
-        self.last_rejects = [*others, newest][-_REASONS_KEPT:]
+        self.last_rejects = [*others, newest][-REASONS_KEPT:]
 
 
 class Complaints:

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import orjson
 
-from livetaper.history.records import NO_RUN, Record
+from livetaper.history.records import Record
 from livetaper.history.store import StoreError
 from livetaper.stream.operations import WebhookStatus
 from livetaper.stream.registry import Registry
@@ -101,6 +101,5 @@ def _next_alert(stream: Stream) -> int:
 
 
 def _body(name: str, record: Record) -> bytes:
-    run = None if record.run is NO_RUN else record.run.number
-    place = {"type": "alert", "stream": name, "run": run, "index": record.index}
+    place = {"type": "alert", "stream": name, "run": record.run_number, "index": record.index}
     return orjson.dumps(place | orjson.loads(record.data))

@@ -249,11 +249,5 @@ def _is_within(row: tuple[Any, ...], span: Span) -> bool:
     """A garbled row can be anything, whatever the query asked for."""
     match row:
         case (int(position), int(run), float(time), int(order)):
-            return (
-                span.since <= position <= span.until
-                and position % span.step == 0
-                and span.start <= time <= span.end
-                and span.first_run <= run <= span.last_run
-                and order <= span.last_order
-            )
+            return span.holds(position, run, time, order)
     return False

@@ -7,6 +7,7 @@ import numpy as np
 from livetaper.auxiliary import words
 from livetaper.engine.arrays import Floats
 from livetaper.matching.logs.stamps import DAY
+from livetaper.sources.files.table.rate import is_unix_seconds
 
 FREQUENCY_UNITS = ("Hz", "mHz", "Hz-from-nominal", "mHz-from-nominal")
 LONGEST_STEP = 30.0
@@ -51,7 +52,7 @@ def seconds_per_unit(name: str, first: float, step: float) -> float:
         return DAY
     name = words(re.sub(r"(?i)of.?day", "", name))
     named = (unit for word, unit in _TIME_WORDS.items() if re.search(rf"\b({word})\b", name))
-    unix = (unit for unit in (1e-3, 1e-6, 1e-9) if _is_unix_time(first * unit))
+    unix = (unit for unit in (1e-3, 1e-6, 1e-9) if is_unix_seconds(first * unit))
     return next(named, None) or next(unix, 1)
 
 
@@ -59,12 +60,8 @@ def epoch(first: float, unit: float) -> float | None:
     """The Unix time at which a column of numbers is 0, if they are dates."""
     if unit == DAY and _is_spreadsheet_date(first):
         return _SPREADSHEET_EPOCH
-    return 0 if _is_unix_time(first * unit) else None
+    return 0 if is_unix_seconds(first * unit) else None
 
 
 def _is_spreadsheet_date(days: float) -> bool:
     return 30_000 < days < 60_000
-
-
-def _is_unix_time(seconds: float) -> bool:
-    return 6e8 < seconds < 4e9

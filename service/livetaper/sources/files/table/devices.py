@@ -8,6 +8,7 @@ import numpy as np
 
 from livetaper.engine.arrays import Floats
 from livetaper.sources.files.table.counter import learn_counter
+from livetaper.sources.files.table.rate import is_unix_seconds
 
 _OPENBCI_RATES = (125, 200, 250, 500, 1000, 1600, 2000, 4000, 8000, 16_000)
 _MUSE_RATES = (220, 256, 500)
@@ -64,7 +65,7 @@ def recognise(
 def is_unix_time(values: Floats) -> bool:
     """Whether these could be seconds since 1970, or thousandths of them, and so on."""
     typical = float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
-    return any(6e8 < typical / 1000**power < 4e9 for power in range(4))
+    return any(is_unix_seconds(typical / 1000**power) for power in range(4))
 
 
 def _old_openbci(preamble: Sequence[str], head: dict[int, Floats]) -> Device | None:

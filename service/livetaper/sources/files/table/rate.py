@@ -50,7 +50,7 @@ def seconds_per_unit(label: str, first: float, period: float) -> float | None:
         if re.search(rf"\b({pattern})\b", words(label)):
             return SECONDS_PER_UNIT[unit]
     for seconds in (1, 1e-3, 1e-6, 1e-9):
-        if 6e8 < first * seconds < 4e9 and period * seconds < 1.01:  # Unix time
+        if is_unix_seconds(first * seconds) and period * seconds < 1.01:
             return seconds
     if _could_be_days(first, period):
         return None
@@ -84,3 +84,8 @@ def unknown_unit(name: str, first: float, period: float) -> InputError:
 def _could_be_days(first: float, period: float) -> bool:
     """Spreadsheets count days from 1900, and MATLAB from the year 0."""
     return period < 2e-5 and (30_000 < first < 60_000 or 720_000 < first < 760_000)
+
+
+def is_unix_seconds(seconds: float) -> bool:
+    """From 1989 to 2096."""
+    return 6e8 < seconds < 4e9

@@ -154,7 +154,7 @@ def _start_time(
     first = table.first_cell(columns.time)
     if cells.kind_of(first) != "stamp":
         start = survey.first_stamp * seconds
-        return start if 6e8 < start < 4e9 else None
+        return start if rate.is_unix_seconds(start) else None
     # The date may have a column of its own.
     dated = (c for c in (columns.time, *range(table.width)) if table.kinds[c] == "stamp")
     date = next((c for c in dated if cells.has_date(table.first_cell(c))), None)
